@@ -1,0 +1,33 @@
+"""Flags that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+from hbe_sim.errors import InputError
+
+MethodName = Annotated[
+    str | None, typer.Option("--method", help="See `hbe-sim list`. Default: the built-in HBE.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="An option of the method; may be repeated."),
+]
+CameraName = Annotated[str, typer.Option("--camera", help="A preset or a TOML file.")]
+Levels = Annotated[str, typer.Option("--levels", help="The mask's relative exposures.")]
+Cfa = Annotated[
+    str | None, typer.Option("--cfa", help="RGGB, BGGR, GRBG or GBRG. Default: monochrome.")
+]
+Seed = Annotated[int, typer.Option("--seed", help="Seeds the mask and the noise.")]
+Threads = Annotated[int | None, typer.Option("--threads", help="Default: one for each core.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, str]:
+    """``KEY=VALUE`` pairs as a dictionary of text; whoever takes them checks the values."""
+    pairs = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{setting!r} is not a setting; write KEY=VALUE, such as preset=fast")
+        pairs[key.strip()] = value.strip()
+    return pairs

@@ -1,0 +1,1 @@
+"""Demosaicing, camera to display, and tone mapping."""

@@ -1,0 +1,1 @@
+"""Metrics, SNR curves, comparisons, sweeps and reports."""

@@ -1,0 +1,1 @@
+"""Scenes, raw files, DNG and .sve."""

@@ -1,0 +1,66 @@
+"""Text files as people's editors save them."""
+
+import codecs
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hbe_sim.errors import FileError, InputError
+from hbe_sim.io.files import PathLike, existing_file
+from hbe_sim.spelling import find_name
+
+_MAX_BYTES = 16 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32 text, with plain line ends and no byte-order mark."""
+    file = existing_file(path)
+    if file.stat().st_size > _MAX_BYTES:
+        raise FileError(f"{file} is too large to be a settings file; check the path")
+    data = file.read_bytes()
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise FileError(
+            f"{file}, line {line}, is not {encoding.upper()} text; save the file as UTF-8"
+        ) from error
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """The table in a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path} is not valid TOML: {error}; mend that line") from error
+
+
+def match_keys(table: Mapping[str, Any], known: Iterable[str], kind: str) -> dict[str, Any]:
+    """``table`` under the proper spelling of its keys; a mistyped or repeated key is an error."""
+    names = list(known)
+    matched: dict[str, Any] = {}
+    for key, value in table.items():
+        name = find_name(key, names, kind)
+        if name in matched:
+            raise InputError(f"{kind} {name!r} is given twice; keep one")
+        matched[name] = value
+    return matched
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 gives itself away by the zero byte of its first, ASCII, character.
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if data[:1] == b"\0" else "utf-8"

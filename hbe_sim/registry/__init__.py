@@ -1,0 +1,1 @@
+"""Hook specifications, plugin discovery and the conformance check."""

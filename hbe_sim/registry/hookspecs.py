@@ -1,0 +1,28 @@
+"""The hooks that a plugin may implement. ``docs/plugins.md`` has an example of each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from hbe_sim.restoration.method import Method
+    from hbe_sim.sensor.mask_pattern import MaskPattern
+
+PROJECT = "hbe_sim"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def reconstruction_methods() -> Iterable[Method]:
+    """Return the methods that this plugin offers."""
+    return ()
+
+
+@hookspec
+def mask_patterns() -> Iterable[MaskPattern]:
+    """Return the mask patterns that this plugin offers."""
+    return ()

@@ -1,0 +1,1 @@
+"""Cameras, masks, simulation, captures and calibration."""

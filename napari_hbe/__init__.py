@@ -1,0 +1,1 @@
+"""hbe-sim's panels, readers, writers and samples for napari."""

@@ -1,0 +1,2 @@
+name: hbe-sim
+display_name: hbe-sim

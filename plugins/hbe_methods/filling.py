@@ -1,0 +1,46 @@
+"""A quick, smooth first guess at every pixel."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from hbe_sim import Array, Observation
+
+
+def by_planes(observation: Observation, solve: Callable[[Observation], Array]) -> Array:
+    """Apply a monochrome ``solve`` to each of a mosaic's four planes, or to the whole frame."""
+    if observation.cfa is None:
+        return solve(observation)
+    result = np.empty(observation.shape)
+    for y, x in np.ndindex(min(observation.shape[0], 2), min(observation.shape[1], 2)):
+        plane = observation.crop(np.s_[y::2, x::2])
+        result[y::2, x::2] = solve(plane) if plane.known.any() else np.maximum(plane.lower_bound, 0)
+    return result
+
+
+def weighted_blur(values: Array, weights: Array, sigma: float) -> Array:
+    """A weighted Gaussian mean. Where the weights give out, a coarser one takes over."""
+    total = ndimage.gaussian_filter(weights, sigma, truncate=3)
+    weighted = ndimage.gaussian_filter(weights * values, sigma, truncate=3)
+    if total.min() > 0 or max(values.shape) == 1:
+        return np.asarray(weighted / np.where(total > 0, total, 1))
+    mean = weighted / np.where(total > 0, total, 1)
+    coarse = weighted_blur(mean[::2, ::2], total[::2, ::2], sigma)
+    fine = coarse.repeat(2, 0).repeat(2, 1)[: values.shape[0], : values.shape[1]]
+    return np.where(total > 0, mean, fine)
+
+
+def smooth_fill(observation: Observation, sigma: float = 1.0) -> Array:
+    """Neighbours averaged by their precision, within each colour, and held to the bounds."""
+
+    def fill(plane: Observation) -> Array:
+        rough = weighted_blur(plane.values, plane.known * plane.exposure, sigma)
+        variance = plane.variance_at(rough) + (0.1 * rough) ** 2 + (1e-9 * plane.full_scale) ** 2
+        is_camera = plane.shot_factor.any()
+        estimate = (
+            weighted_blur(plane.values, plane.known / variance, sigma) if is_camera else rough
+        )
+        return np.asarray(np.maximum(estimate, plane.lower_bound))
+
+    return by_planes(observation, fill)
