@@ -12,7 +12,7 @@ from hbe_sim.errors import InputError
 from hbe_sim.io.files import PathLike
 from hbe_sim.sensor.camera import Camera, checked_gains
 from hbe_sim.sensor.cfa import SITES, parse_cfa, shifted_cfa
-from hbe_sim.spelling import parse_exposure_time, parse_numbers
+from hbe_sim.spelling import parse_exposure_time, parse_integer, parse_numbers, parse_positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,11 @@ class Capture:
     known, and defaults to the camera's. ``black_levels`` replaces the camera's black level with
     one for each site of the 2 x 2 cell, row by row. ``truth`` is what a perfect reconstruction
     would return; only a simulation has it, and no method sees it.
+
+    Three fields matter only for showing the result. ``white_balance`` multiplies camera R, G and B
+    so that a neutral surface gives equal values; it is scaled to G = 1. ``orientation`` is the
+    EXIF code, 1 to 8, of the turn that puts the frame upright; the arrays stay as the sensor saw
+    them. ``iso`` is for the record: the gain is the camera's.
     """
 
     raw: Array = field(repr=False)
@@ -34,6 +39,9 @@ class Capture:
     truth: Array | None = field(default=None, repr=False)
     prnu_map: Array | None = field(default=None, repr=False)
     black_levels: tuple[float, ...] | None = None
+    white_balance: tuple[float, ...] | None = None
+    orientation: int = 1
+    iso: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.camera, Camera):
@@ -52,6 +60,9 @@ class Capture:
             "exposure_time": parse_exposure_time(self.exposure_time),
             "cfa": parse_cfa(self.cfa),
             "black_levels": self._checked_black_levels(),
+            "white_balance": _checked_white_balance(self.white_balance),
+            "orientation": _checked_orientation(self.orientation),
+            "iso": None if self.iso is None else parse_positive(self.iso, "iso"),
         }
         for name, value in (arrays | checked).items():
             object.__setattr__(self, name, value)
@@ -109,7 +120,7 @@ class Capture:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.sve`` file, atomically."""
+        """Write a ``.sve`` or ``.dng`` file, atomically."""
         from hbe_sim.io.captures import save_capture
 
         save_capture(self, path)
@@ -130,3 +141,19 @@ def _checked_raw(data: Any) -> Array:
         return checked_image(raw, "the raw frame")
     dtype = np.uint16 if raw.max() < 2**16 else np.uint32
     return raw if raw.dtype == dtype else read_only(raw.astype(dtype))
+
+
+def _checked_white_balance(value: object) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    factors = parse_numbers(value, "white_balance")
+    if len(factors) != 3 or min(factors) <= 0:
+        raise InputError(f"white_balance must be 3 factors above 0, for R, G and B, not {value!r}")
+    return tuple(factor / factors[1] for factor in factors)
+
+
+def _checked_orientation(value: object) -> int:
+    code = parse_integer(value, "orientation")
+    if not 1 <= code <= 8:
+        raise InputError(f"orientation must be an EXIF code from 1 (upright) to 8, not {code}")
+    return code
