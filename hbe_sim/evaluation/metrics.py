@@ -1,0 +1,123 @@
+"""How close an estimate is to the truth: in linear light, and as the eye sees it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from skimage.metrics import structural_similarity
+
+from hbe_sim.arrays import Array, checked_image
+from hbe_sim.errors import InputError
+from hbe_sim.sensor.cfa import SITES, parse_cfa
+from hbe_sim.spelling import parse_positive
+
+WHITE_LUMINANCE = 4000.0
+WHITE_PERCENTILE = 99.9
+PU21_RANGE = (0.005, 10000.0)
+
+# PU21's "banding with glare" fit, and the code of 100 cd/m^2, which serves as the peak signal.
+_PU21 = (
+    0.353487901,
+    0.3734658629,
+    8.277049286e-05,
+    0.9062562627,
+    0.09150303166,
+    0.9099517204,
+    596.3148142,
+)
+_PU21_PEAK = 256.0
+_SSIM_WINDOW = 11
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Linear PSNR and PU21-PSNR in dB, and SSIM on PU21 values. Higher is better."""
+
+    psnr: float
+    pu21_psnr: float
+    ssim: float
+
+
+def pu21_encode(luminance: ArrayLike) -> Array:
+    """Luminance in cd/m² as perceptually uniform codes (Mantiuk and Azimi, 2021).
+
+    The encoding covers 0.005 to 10,000 cd/m², and values outside are clipped.
+
+    >>> round(float(pu21_encode(100)))
+    256
+    """
+    p1, p2, p3, p4, p5, p6, p7 = _PU21
+    powered = np.clip(np.asarray(luminance, np.float64), *PU21_RANGE) ** p4
+    return np.asarray(np.maximum(p7 * (((p1 + p2 * powered) / (1 + p3 * powered)) ** p5 - p6), 0))
+
+
+def scene_white(truth: Array) -> float:
+    """The value that stands for the scene's highlights: its 99.9th percentile."""
+    candidates = (float(np.percentile(truth, WHITE_PERCENTILE)), float(truth.max()), 1.0)
+    return next(value for value in candidates if value > 0)
+
+
+def score(
+    estimate: ArrayLike,
+    truth: ArrayLike,
+    *,
+    white: float | None = None,
+    white_luminance: float = WHITE_LUMINANCE,
+    cfa: str | None = None,
+) -> Scores:
+    """Score an H x W or H x W x 3 estimate against a truth in the same unit.
+
+    Parameters
+    ----------
+    white, white_luminance
+        PU21's scale: the value ``white`` is seen at ``white_luminance`` cd/m². By default that is
+        the truth's 99.9th percentile at 4000 cd/m². Linear PSNR takes the truth's maximum as peak.
+    cfa
+        The arrays are mosaics: SSIM is the mean over the four colour planes, since on the mosaic
+        itself the filter pattern would pass for structure.
+    """
+    guess = checked_image(estimate, "the estimate", dtype=np.float64, colour=True)
+    actual = checked_image(truth, "the truth", dtype=np.float64, colour=True)
+    if guess.shape != actual.shape:
+        raise InputError(
+            f"the estimate has shape {guess.shape} but the truth {actual.shape}; "
+            "score a mosaic against the capture's truth, and a picture against a picture"
+        )
+    reference = scene_white(actual) if white is None else parse_positive(white, "white")
+    scale = parse_positive(white_luminance, "the white luminance") / reference
+    codes = pu21_encode(scale * guess), pu21_encode(scale * actual)
+    planes = zip(*(_planes(image, parse_cfa(cfa)) for image in codes), strict=True)
+    return Scores(
+        psnr=_psnr(guess, actual, float(np.abs(actual).max()) or 1.0),
+        pu21_psnr=_psnr(*codes, _PU21_PEAK),
+        ssim=float(np.mean([_ssim(*pair) for pair in planes])),
+    )
+
+
+def _psnr(estimate: Array, truth: Array, peak: float) -> float:
+    error = float(np.mean(((estimate - truth) / peak) ** 2))
+    return -10 * math.log10(error) if error else math.inf
+
+
+def _planes(image: Array, cfa: str | None) -> list[Array]:
+    if image.ndim == 3:
+        return list(np.moveaxis(image, 2, 0))
+    if cfa is None or min(image.shape) < 2:
+        return [image]
+    return [image[y::2, x::2] for y, x in SITES]
+
+
+def _ssim(estimate: Array, truth: Array) -> float:
+    """With the Gaussian window of Wang et al.; a frame smaller than the window is mirrored."""
+    padding = [(0, max(_SSIM_WINDOW - size, 0)) for size in truth.shape]
+    return float(
+        structural_similarity(
+            np.pad(estimate, padding, "symmetric"),
+            np.pad(truth, padding, "symmetric"),
+            data_range=_PU21_PEAK,
+            gaussian_weights=True,
+            sigma=1.5,
+            use_sample_covariance=False,
+        )
+    )
