@@ -40,13 +40,19 @@ def _about(unit: str, help: str, **bounds: float) -> dict[str, Any]:
     return {"unit": unit, "help": help, **bounds}
 
 
+def _effect(unit: str, help: str, **bounds: float) -> Any:
+    """A field that is off at 0, its default."""
+    return field(default=0, metadata=_about(unit, help, **bounds))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Camera:
     """A sensor's figures. `camera_parameters` gives the unit and meaning of each number.
 
     ``colour_matrix`` takes CIE XYZ to camera RGB, as in DNG; without one the camera sees Rec.709.
     ``prnu_map`` is a measured gain for each pixel. ``assumed`` names the figures that ``source``
-    does not give.
+    does not give. The fields from ``dsnu`` to ``mask_shift_y`` are faults, off at 0: `simulate`
+    applies them, and reconstruction does not know of them.
     """
 
     gain: float = field(metadata=_about("DN/e-", "Raw units per electron.", minimum=1e-6))
@@ -58,6 +64,36 @@ class Camera:
     prnu: float = field(
         default=0.0,
         metadata=_about("", "Relative standard deviation of the pixels' gains.", maximum=0.25),
+    )
+    dsnu: float = _effect("DN", "Standard deviation of the pixels' black levels.", maximum=2**32)
+    dark_current: float = _effect("e-/s", "Electrons that a pixel gathers in the dark.")
+    dark_time: float = _effect("s", "How long dark current gathers; 0 for the exposure time.")
+    row_noise: float = _effect(
+        "DN", "Standard deviation of an offset that each row draws in each shot.", maximum=2**32
+    )
+    hot_pixels: float = _effect("", "Share of the pixels that always read saturation.", maximum=0.5)
+    dead_pixels: float = _effect("", "Share of the pixels that gather no charge.", maximum=0.5)
+    adc_bits: int = _effect(
+        "bit", "Depth of the converter; 0 for one code for each DN.", maximum=32, integer=True
+    )
+    lens_blur: float = _effect("px", "Standard deviation of the lens's Gaussian blur.", maximum=50)
+    crosstalk: float = _effect(
+        "", "Share of a pixel's light that its four neighbours get.", maximum=0.8
+    )
+    blooming: float = _effect(
+        "", "Share of the charge past saturation that spills into the four neighbours.", maximum=1
+    )
+    mask_error: float = _effect(
+        "", "Relative standard deviation of each pixel's transmittance.", maximum=0.25
+    )
+    mask_density_error: float = _effect(
+        "", "Relative error of every level's optical density.", minimum=-1, maximum=1
+    )
+    mask_shift_x: float = _effect(
+        "px", "How far the mask sits to the right of the sensor.", minimum=-1, maximum=1
+    )
+    mask_shift_y: float = _effect(
+        "px", "How far the mask sits below the sensor.", minimum=-1, maximum=1
     )
     pattern_seed: int = field(
         default=0,
@@ -76,7 +112,7 @@ class Camera:
             parameter.name: parameter.parse(getattr(self, parameter.name))
             for parameter in camera_parameters()
         }
-        if checked["saturation"] <= checked["black_level"]:
+        if math.floor(checked["saturation"]) <= checked["black_level"]:
             raise InputError(
                 f"the camera's saturation ({checked['saturation']:g}) must be above its "
                 f"black_level ({checked['black_level']:g}); give both in raw units"
@@ -97,6 +133,16 @@ class Camera:
     def full_well(self) -> float:
         """Electrons between black and saturation."""
         return (self.saturation - self.black_level) / self.gain
+
+    @property
+    def adc_step(self) -> float:
+        """Raw units between two codes of the converter, whose last code is saturation."""
+        codes = 2**self.adc_bits - 1
+        return max(math.floor(self.saturation) / codes, 1.0) if codes else 1.0
+
+    def dark_electrons(self, exposure_time: float) -> float:
+        """The mean charge that dark current adds to a pixel in one shot."""
+        return self.dark_current * (self.dark_time or exposure_time)
 
     def replace(self, **changes: Any) -> "Camera":
         """A copy with some figures changed."""

@@ -1,0 +1,29 @@
+"""Thresholds whose every lower set is spread evenly, with no clumps and no lattice."""
+
+import numpy as np
+
+from hbe_sim.arrays import Array
+
+# Above the longest period that counts as a regular mask.
+_SIDE = 96
+_SPREAD = 1.5  # pixels
+_REACH = 8
+
+
+def blue_noise_thresholds(rng: np.random.Generator) -> Array:
+    """A square that tiles without a seam, holding evenly spaced values between 0 and 1.
+
+    Pixels are ranked by filling, each time, the largest void: the free pixel where a Gaussian
+    blur of the filled ones is least. A faint random floor settles the first picks.
+    """
+    offsets = np.arange(-_REACH, _REACH + 1)
+    bump = np.exp(-(offsets[:, None] ** 2 + offsets**2) / (2 * _SPREAD**2))
+    wrapped = (np.arange(_SIDE)[:, None] + offsets) % _SIDE
+    crowding = 1e-3 * rng.random((_SIDE, _SIDE))
+    ranks = np.empty((_SIDE, _SIDE))
+    for rank in range(ranks.size):
+        y, x = divmod(int(crowding.argmin()), _SIDE)
+        ranks[y, x] = rank
+        crowding[wrapped[y, :, None], wrapped[x]] += bump
+        crowding[y, x] = np.inf
+    return (ranks + 0.5) / ranks.size

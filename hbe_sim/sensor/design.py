@@ -1,0 +1,97 @@
+"""A sensor design, and the TOML file that holds one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hbe_sim.arrays import Array
+from hbe_sim.errors import InputError
+from hbe_sim.io.files import PathLike
+from hbe_sim.io.text import match_keys
+from hbe_sim.options import parse_options
+from hbe_sim.registry.discovery import get_mask_pattern
+from hbe_sim.sensor import camera_files
+from hbe_sim.sensor.camera import Camera
+from hbe_sim.sensor.cfa import parse_cfa
+from hbe_sim.sensor.mask_files import is_mask_file
+from hbe_sim.sensor.masks import make_mask, parse_levels
+
+VERSION = 1
+_REQUIRED = ("camera", "mask", "levels")
+
+
+@dataclass(frozen=True)
+class Design:
+    """A camera with a mask: its pattern's name, its levels and the pattern's options."""
+
+    camera: Camera
+    mask: str
+    levels: tuple[float, ...]
+    mask_options: Mapping[str, Any] = field(default_factory=dict)
+    cfa: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.camera, Camera):
+            raise InputError(f"camera must be a Camera, not {self.camera!r}; see load_camera")
+        if not isinstance(self.mask_options, Mapping):
+            raise InputError("mask_options must be a table, such as { shares = [2, 1] }")
+        pattern = get_mask_pattern(self.mask)
+        known = [option.name for option in pattern.options]
+        given = match_keys(self.mask_options, known, f"option of {pattern.name}")
+        values = parse_options(pattern.options, given, pattern.name)
+        checked = {
+            "mask": pattern.name,
+            "levels": parse_levels(self.levels),
+            "mask_options": {name: values[name] for name in given},
+            "cfa": parse_cfa(self.cfa),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def make_mask(self, shape: Sequence[int], seed: int = 0) -> Array:
+        """The mask for a sensor of ``shape``."""
+        return make_mask(self.mask, shape, self.levels, seed, cfa=self.cfa, **self.mask_options)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file that `load_design` reads, with the whole camera in it."""
+        options = {
+            name: "none" if value is None else value for name, value in self.mask_options.items()
+        }
+        table = {"version": VERSION, "mask": self.mask, "levels": self.levels, "cfa": self.cfa}
+        table |= {"mask_options": options, "camera": camera_files.camera_table(self.camera, path)}
+        text = tomli_w.dumps({key: value for key, value in table.items() if value})
+        camera_files.write_with_prnu_map(path, text, self.camera)
+
+
+def load_design(path: PathLike) -> Design:
+    """The design in a TOML file. Its camera is a table, a preset's name or a camera file."""
+    file = Path(path).expanduser()
+    with camera_files.reading_versioned(file, VERSION) as table:
+        values = match_keys(table, (*_REQUIRED, "mask_options", "cfa"), "key of a design")
+        for key in _REQUIRED:
+            if key not in values:
+                raise InputError(f"the design has no {key}; add it")
+        if is_mask_file(values["mask"]):
+            raise InputError(
+                f'a design\'s mask is a pattern; write mask = "image" and '
+                f'mask_options = {{ path = "{values["mask"]}" }}'
+            )
+        design = Design(**values | {"camera": _camera(values["camera"], file.parent)})
+    return _relative_to(design, file.parent)
+
+
+def _camera(entry: Any, folder: Path) -> Camera:
+    if isinstance(entry, dict):
+        return camera_files.camera_from_table(entry, folder)
+    return camera_files.load_camera(camera_files.find_camera(entry, folder))
+
+
+def _relative_to(design: Design, folder: Path) -> Design:
+    """The design with its mask's ``path`` option, if it has one, taken from ``folder``."""
+    if not isinstance(path := design.mask_options.get("path"), str):
+        return design
+    options = {**design.mask_options, "path": str((folder / Path(path).expanduser()).resolve())}
+    return Design(design.camera, design.mask, design.levels, options, design.cfa)
