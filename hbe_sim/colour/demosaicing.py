@@ -1,0 +1,75 @@
+"""From a Bayer mosaic to three channels. Each method may spoil `MARGIN` pixels at every side."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hbe_sim.arrays import Array
+from hbe_sim.colour.library import colour_demosaicing
+from hbe_sim.sensor.cfa import SITES
+
+MARGIN = 12
+
+
+def hamilton_adams(mosaic: Array, cfa: str) -> Array:
+    """Adaptive colour plane interpolation (Hamilton and Adams, 1997).
+
+    Green is interpolated along the smoother of row and column, corrected by the curvature of the
+    pixel's own colour. Red and blue follow green, on the smoother diagonal where there is a choice.
+    """
+    sites = dict(zip(SITES, cfa, strict=True))
+    padded = np.pad(mosaic, 2)
+    green = padded.copy()
+    for site in (site for site in SITES if sites[site] != "G"):
+        choices = (_along(padded, padded, site, step, 2) for step in ((0, 1), (1, 0)))
+        _at(green, site)[:] = _smoother(*choices)
+    rgb = np.repeat(mosaic[..., None], 3, axis=2)
+    rgb[..., 1] = green[2:-2, 2:-2]
+    for (y, x), colour in sites.items():
+        plane = rgb[y::2, x::2]
+        if colour == "G":
+            for step, neighbour in (((0, 1), sites[y, 1 - x]), ((1, 0), sites[1 - y, x])):
+                plane[..., "RGB".index(neighbour)] = _along(padded, green, (y, x), step, 1)[0]
+        else:
+            choices = (_along(padded, green, (y, x), step, 1) for step in ((1, 1), (1, -1)))
+            plane[..., "BGR".index(colour)] = _smoother(*choices)
+    return rgb
+
+
+def _at(padded: Array, site: tuple[int, int], down: int = 0, across: int = 0) -> Array:
+    """One site's pixels, or their neighbours at an offset, in an image padded by 2."""
+    rows, columns = padded.shape[0] - 2, padded.shape[1] - 2
+    return padded[2 + site[0] + down : rows + down : 2, 2 + site[1] + across : columns + across : 2]
+
+
+def _along(
+    samples: Array, guide: Array, site: tuple[int, int], step: tuple[int, int], reach: int
+) -> tuple[Array, Array]:
+    """The estimate from two opposite neighbours and the guide's curvature, and their roughness."""
+    down, across = step
+    first, second = _at(samples, site, down, across), _at(samples, site, -down, -across)
+    curvature = 2 * _at(guide, site)
+    curvature -= _at(guide, site, reach * down, reach * across)
+    curvature -= _at(guide, site, -reach * down, -reach * across)
+    estimate = (first + second) / 2 + curvature / (2 * reach)
+    return estimate, np.abs(first - second) + np.abs(curvature)
+
+
+def _smoother(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+    """The estimate of less roughness; their mean at a tie."""
+    lean = np.sign(second[1] - first[1])
+    return np.asarray(((1 + lean) * first[0] + (1 - lean) * second[0]) / 2)
+
+
+def _from_library(name: str, mosaic: Array, cfa: str) -> Array:
+    method = getattr(colour_demosaicing(), f"demosaicing_CFA_Bayer_{name}")
+    return np.asarray(method(mosaic, cfa), mosaic.dtype)
+
+
+DEMOSAICERS: dict[str, Callable[[Array, str], Array]] = {
+    "hamilton-adams": hamilton_adams,
+    "bilinear": partial(_from_library, "bilinear"),
+    "malvar": partial(_from_library, "Malvar2004"),
+    "menon": partial(_from_library, "Menon2007"),
+}

@@ -1,0 +1,21 @@
+"""Turning a picture the right way up."""
+
+from hbe_sim.arrays import Array
+
+# For each TIFF orientation: transpose, then the steps along rows and columns.
+_TURNS = {
+    1: (False, 1, 1),
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+def upright(image: Array, orientation: int | None) -> Array:
+    """A view of ``image`` as its TIFF or Exif orientation, 1 to 8, says to show it."""
+    transposed, down, across = _TURNS.get(orientation or 1, _TURNS[1])
+    return (image.swapaxes(0, 1) if transposed else image)[::down, ::across]

@@ -1,0 +1,96 @@
+"""From any range of light to a picture for a screen."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from hbe_sim.arrays import Array, checked_image
+from hbe_sim.colour.mantiuk import mantiuk_curve
+from hbe_sim.colour.transfer import Curve, srgb_encode
+from hbe_sim.errors import InputError
+from hbe_sim.sensor.cfa import sample
+from hbe_sim.spelling import find_name, parse_number
+
+_MIDDLE_GREY = 0.18
+_BAND_PIXELS = 2**19
+_FITTED_PIXELS = 2**20
+_MOST_STOPS = 100
+
+
+def tone_map(
+    image: ArrayLike,
+    operator: str = "global",
+    *,
+    reference: ArrayLike | None = None,
+    exposure: float = 0.0,
+) -> Array:
+    """Linear light, H x W or H x W x 3, as float32 sRGB values from 0 to 1.
+
+    Parameters
+    ----------
+    operator
+        ``global``, a logarithmic curve, or ``mantiuk``, the display-adaptive one.
+    reference
+        The image that the curve is fitted on, so that several can share it; by default ``image``.
+    exposure
+        Stops by which to brighten ``image`` before the curve.
+    """
+    fit = OPERATORS[find_name(operator, OPERATORS, "tone operator")]
+    stops = parse_number(exposure, "exposure")
+    if abs(stops) > _MOST_STOPS:
+        raise InputError(f"exposure is in stops, within ±{_MOST_STOPS}, not {stops:g}")
+    light = checked_image(image, "the image", colour=True)
+    fitted = light if reference is None else checked_image(reference, "the reference", colour=True)
+    curve = fit(_luminance_to_fit(fitted))
+    shown = np.empty(light.shape, np.float32)
+    rows = max(_BAND_PIXELS // light.shape[1], 1)
+    for top in range(0, len(light), rows):
+        band = np.maximum(light[top : top + rows], 0, dtype=np.float64) * 2**stops
+        shown[top : top + rows] = np.clip(srgb_encode(_displayed(band, curve)), 0, 1)
+    return shown
+
+
+def logarithmic_curve(luminance: Array) -> Curve:
+    """log(1 + k L / W) / log(1 + k): the highlights W go to white, the log-average to middle grey.
+
+    A scene of low contrast needs no compression, and is only scaled.
+    """
+    lit = luminance[luminance > 0]
+    if lit.size == 0:
+        return lambda light: light / (1 + light)
+    white = float(np.percentile(lit, 99.9))
+    # A few values next to zero, as noise leaves, must not drag the average down.
+    darkest = max(float(np.percentile(lit, 5)), 1e-7 * white)
+    average = math.exp(np.log(np.maximum(lit, darkest)).mean())
+    if average >= 0.999 * _MIDDLE_GREY * white:
+        return lambda light: np.minimum(light * (_MIDDLE_GREY / average), 1)
+    k = optimize.brentq(
+        lambda k: math.log1p(k * average / white) / math.log1p(k) - _MIDDLE_GREY, 1e-6, 1e12
+    )
+    return lambda light: np.minimum(np.log1p(light * (k / white)) / math.log1p(k), 1)
+
+
+OPERATORS: dict[str, Callable[[Array], Curve]] = {
+    "global": logarithmic_curve,
+    "mantiuk": mantiuk_curve,
+}
+
+
+def _luminance_to_fit(image: Array) -> Array:
+    step = math.ceil(math.sqrt(image.shape[0] * image.shape[1] / _FITTED_PIXELS))
+    return np.asarray(sample(np.maximum(image[::step, ::step], 0, dtype=np.float64), None))
+
+
+def _displayed(light: Array, curve: Curve) -> Array:
+    """Luminance follows the curve. Colours keep their ratios, paling only to fit under white."""
+    luminance = sample(light, None)
+    shown = curve(luminance)
+    if light.ndim == 2:
+        return shown
+    tint = light / np.maximum(luminance, 1e-300)[..., None] - 1
+    excess = np.maximum(np.maximum(tint[..., 0], tint[..., 1]), tint[..., 2])
+    strength = np.minimum(shown, (1 - shown) / np.maximum(excess, 1e-9))
+    return np.asarray(shown[..., None] + (strength * (luminance > 0))[..., None] * tint)

@@ -1,0 +1,114 @@
+"""OpenEXR: the data window of the first part that holds a picture, at full resolution."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import OpenEXR
+from scipy import ndimage
+
+from hbe_sim.arrays import Array
+from hbe_sim.colour.matrices import REC709, rgb_to_xyz
+from hbe_sim.errors import FileError
+from hbe_sim.io.formats.oiio import opened, read_channels
+from hbe_sim.io.formats.picture import Picture
+from hbe_sim.limits import check_frame_size
+
+_COLOUR_SETS = (("r", "g", "b"), ("red", "green", "blue"), ("y", "ry", "by"), ("y",))
+
+
+def read_exr(file: Path) -> Picture:
+    """RGB, luminance and chroma, luminance alone, or a single channel of any name."""
+    parts = OpenEXR.File(str(file), separate_channels=True, header_only=True).parts
+    headers = [part.header for part in parts]
+    index, names = _choose_channels(headers, file)
+    check_frame_size(_shape(headers[index]), str(file))
+    channels = headers[index]["channels"]
+    if any(channel.xSampling > 1 or channel.ySampling > 1 for channel in channels):
+        planes = _subsampled_planes(file, headers, index, names)
+    else:
+        planes = _planes(file, index, names)
+    stated = headers[index].get("chromaticities")
+    chromaticities = None if stated is None else tuple(map(float, np.ravel(stated)))
+    if names[-1].lower().endswith("by") and len(names) == 3:
+        planes = _from_luminance_chroma(planes, chromaticities or REC709)
+    values = planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
+    return Picture(values, chromaticities=chromaticities)
+
+
+def _shape(header: dict[str, Any]) -> tuple[int, int]:
+    (left, top), (right, bottom) = header["dataWindow"]
+    return int(bottom) - int(top) + 1, int(right) - int(left) + 1
+
+
+def _choose_channels(headers: list[dict[str, Any]], file: Path) -> tuple[int, list[str]]:
+    names = [[channel.name for channel in header["channels"]] for header in headers]
+    if not names:
+        raise ValueError("its header cannot be read")
+    flat = [i for i, header in enumerate(headers) if "deep" not in str(header.get("type")).lower()]
+    if not flat:
+        raise FileError(f"{file} holds deep pixels; flatten it to an ordinary picture")
+    for index in flat:
+        if colours := _colour_channels(names[index]):
+            return index, colours
+    visible = [name for name in names[flat[0]] if name != "A"] or names[flat[0]]
+    if len(visible) != 1:
+        raise FileError(
+            f"{file} has the channels {', '.join(visible[:12])} and no picture among them; "
+            "save it with R, G and B, or with Y"
+        )
+    return flat[0], visible
+
+
+def _colour_channels(names: list[str]) -> list[str]:
+    """The colours of the unnamed layer, else of a renderer's final one, else of the first."""
+    by_lower = {name.lower(): name for name in names}
+    layers = {name[: name.rfind(".") + 1] for name in by_lower}
+    finals = ("combined.", "beauty.", "rgba.", "rgb.")
+    for layer in sorted(layers, key=lambda name: (name != "", not name.endswith(finals), name)):
+        for wanted in _COLOUR_SETS:
+            is_vector = wanted == ("y",) and layer + "x" in by_lower
+            if not is_vector and all(layer + name in by_lower for name in wanted):
+                return [by_lower[layer + name] for name in wanted]
+    return []
+
+
+def _planes(file: Path, index: int, names: list[str]) -> list[Array]:
+    with opened(file, "OpenEXR") as reader:
+        if not reader.seek_subimage(index, 0):
+            raise ValueError(reader.geterror())
+        places = [reader.spec().channelnames.index(name) for name in names]
+        samples = read_channels(reader, min(places), max(places) + 1, "float")
+    return [samples[..., place - min(places)] for place in places]
+
+
+def _subsampled_planes(
+    file: Path, headers: list[dict[str, Any]], index: int, names: list[str]
+) -> list[Array]:
+    """Only OpenEXR's own module reads these, and it reads every part."""
+    for header in headers:
+        check_frame_size((*_shape(header), len(header["channels"])), str(file))
+    parts = OpenEXR.File(str(file), separate_channels=True).parts
+    if len(parts) != len(headers):
+        raise ValueError("its pixels cannot be read")
+    return [_full_size(parts[index].channels[name], _shape(headers[index])) for name in names]
+
+
+def _full_size(channel: Any, shape: tuple[int, int]) -> Array:
+    """Sample (y, x) of a subsampled channel lies on pixel (y ySampling, x xSampling)."""
+    plane = channel.pixels.astype(np.float32)
+    if plane.shape == shape:
+        return np.asarray(plane)
+    steps = [1 / channel.ySampling, 1 / channel.xSampling]
+    return np.asarray(
+        ndimage.affine_transform(plane, steps, output_shape=shape, order=1, mode="nearest")
+    )
+
+
+def _from_luminance_chroma(planes: list[Array], chromaticities: Sequence[float]) -> list[Array]:
+    """The stored chroma is (R - Y) / Y and (B - Y) / Y."""
+    luminance, red_chroma, blue_chroma = planes
+    weights = rgb_to_xyz(chromaticities)[1].astype(np.float32)
+    red, blue = (red_chroma + 1) * luminance, (blue_chroma + 1) * luminance
+    return [red, (luminance - weights[0] * red - weights[2] * blue) / weights[1], blue]

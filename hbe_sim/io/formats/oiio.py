@@ -1,0 +1,99 @@
+"""TIFF, PNG, JPEG and their kin, through OpenImageIO."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import OpenImageIO
+
+from hbe_sim.arrays import Array
+from hbe_sim.colour.transfer import Curve, power_curve
+from hbe_sim.errors import FileError, LimitError
+from hbe_sim.io.formats.picture import Picture, split_alpha
+from hbe_sim.limits import check_frame_size
+
+
+@contextmanager
+def opened(file: Path, kind: str) -> Iterator[Any]:
+    """A reader of ``kind``, whatever the file's suffix, that has read only the header."""
+    settings = OpenImageIO.ImageSpec()
+    settings["oiio:UnassociatedAlpha"] = 1
+    settings["oiio:reorient"] = 0
+    reader = OpenImageIO.ImageInput.open(str(file), settings)
+    if reader is None:
+        reason = OpenImageIO.geterror() or f"it is not a valid {kind} file"
+        if "limits:" in reason:
+            raise LimitError(f"{file} claims a size far past any real picture; save it again")
+        raise ValueError(reason)
+    try:
+        yield reader
+    finally:
+        reader.geterror()
+        reader.close()
+
+
+def read_channels(reader: Any, first: int, stop: int, dtype: str = "unknown") -> Array:
+    """H x W x (stop - first) samples of the current part. A partial read is an error."""
+    samples = reader.read_image(reader.current_subimage(), 0, first, stop, dtype)
+    if samples is None or reader.has_error:
+        raise ValueError(reader.geterror() or "its pixels cannot be read")
+    return np.atleast_3d(samples)
+
+
+def read_with_oiio(file: Path, kind: str) -> Picture:
+    """The first picture in the file."""
+    with opened(file, kind) as reader:
+        spec = reader.spec()
+        check_frame_size((spec.height, spec.width * spec.depth, spec.nchannels), str(file))
+        if spec.depth > 1 or spec.nchannels > 4:
+            raise FileError(f"{file} is a volume or has over four channels; save it as grey or RGB")
+        samples, maximum = _native_bits(read_channels(reader, 0, spec.nchannels), spec)
+    values, alpha = split_alpha(samples)
+    profile = spec.getattribute("ICCProfile")
+    return Picture(
+        values,
+        maximum,
+        alpha=alpha,
+        orientation=spec.get_int_attribute("Orientation", 1),
+        curve=_named_curve(spec) if kind == "PNG" else None,
+        profile=None if profile is None else bytes(profile),
+    )
+
+
+def write_with_oiio(file: Path, samples: Array, attributes: dict[str, Any]) -> None:
+    """Write samples in their own type, in the format of the file's suffix."""
+    planes = np.ascontiguousarray(np.atleast_3d(samples))
+    height, width, count = planes.shape
+    spec = OpenImageIO.ImageSpec(width, height, count, _TYPE_NAMES[planes.dtype.name])
+    spec.channelnames = (("Y",), ("Y", "A"), ("R", "G", "B"), ("R", "G", "B", "A"))[count - 1]
+    spec.alpha_channel = count - 1 if count in (2, 4) else -1
+    for name, value in attributes.items():
+        spec[name] = value
+    writer = OpenImageIO.ImageOutput.create(str(file))
+    written = writer.open(str(file), spec) and writer.write_image(planes)
+    if not (writer.close() and written):
+        raise OSError(writer.geterror() or "the writer failed")
+
+
+_TYPE_NAMES = {"uint8": "uint8", "uint16": "uint16", "float32": "float"}
+
+
+def _native_bits(samples: Array, spec: Any) -> tuple[Array, int | None]:
+    """The library widens 12 bits to 16, and 4 to 8: take them back."""
+    if samples.dtype.kind == "f":
+        return samples, None
+    full = int(np.iinfo(samples.dtype).max)
+    bits = spec.get_int_attribute("oiio:BitsPerSample", 0)
+    if samples.dtype.kind != "u" or not 0 < bits < 8 * samples.itemsize:
+        return samples, full
+    maximum = 2**bits - 1
+    return np.rint(samples * (maximum / full)).astype(samples.dtype), maximum
+
+
+def _named_curve(spec: Any) -> Curve | None:
+    space = spec.get_string_attribute("oiio:ColorSpace").lower()
+    if space.startswith("lin"):
+        return power_curve(1)
+    return None
