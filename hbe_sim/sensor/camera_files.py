@@ -12,7 +12,7 @@ from hbe_sim.arrays import Array
 from hbe_sim.errors import FileError, InputError
 from hbe_sim.io.files import PathLike, atomic_path
 from hbe_sim.io.text import read_toml
-from hbe_sim.sensor.camera import Camera, camera_parameters
+from hbe_sim.sensor.camera import Camera, camera_parameters, checked_gains
 from hbe_sim.spelling import find_name, fold, parse_integer
 
 DEFAULT_CAMERA = "canon-7d-iso200"
@@ -67,12 +67,12 @@ def reading_versioned(file: Path, newest: int) -> Iterator[dict[str, Any]]:
             version = parse_integer(table.pop(key), "version", 1)
             if version > newest:
                 raise FileError(
-                    f"{file} was written by a newer hbe-sim (format {version}; this one reads up "
+                    f"it was written by a newer hbe-sim (format {version}; this one reads up "
                     f"to {newest}); upgrade hbe-sim"
                 )
         yield table
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error
+    except (InputError, FileError) as error:
+        raise type(error)(f"{file}: {error}") from error
 
 
 def camera_from_table(table: Mapping[str, Any], folder: Path) -> Camera:
@@ -105,11 +105,17 @@ def write_with_prnu_map(path: PathLike, text: str, camera: Camera) -> None:
 
 
 def _read_prnu_map(name: object, folder: Path) -> Array:
-    from hbe_sim.io.scenes import read_scene
+    from hbe_sim.io.pictures import read_picture
 
     if not isinstance(name, str):
         raise InputError('prnu_map must name a file in quotes, such as "camera.prnu.npy"')
-    return read_scene(folder / Path(name.strip()).expanduser(), transfer="linear")
+    gains = checked_gains(read_picture(folder / Path(name.strip()).expanduser()).values, name)
+    if not 0.5 < gains.mean() < 2:
+        raise InputError(
+            f"{name} averages {gains.mean():g}, but a PRNU map holds gains around 1; "
+            "divide it by its mean and save it as floats"
+        )
+    return gains
 
 
 def _is_file(path: Path) -> bool:

@@ -16,8 +16,7 @@ from hbe_sim.registry.discovery import get_mask_pattern
 from hbe_sim.sensor import camera_files
 from hbe_sim.sensor.camera import Camera
 from hbe_sim.sensor.cfa import parse_cfa
-from hbe_sim.sensor.mask_files import is_mask_file
-from hbe_sim.sensor.masks import make_mask, parse_levels
+from hbe_sim.sensor.masks import make_mask, name_and_options, parse_levels
 
 VERSION = 1
 _REQUIRED = ("camera", "mask", "levels")
@@ -38,9 +37,10 @@ class Design:
             raise InputError(f"camera must be a Camera, not {self.camera!r}; see load_camera")
         if not isinstance(self.mask_options, Mapping):
             raise InputError("mask_options must be a table, such as { shares = [2, 1] }")
-        pattern = get_mask_pattern(self.mask)
+        name, options = name_and_options(self.mask, self.mask_options)
+        pattern = get_mask_pattern(name)
         known = [option.name for option in pattern.options]
-        given = match_keys(self.mask_options, known, f"option of {pattern.name}")
+        given = match_keys(options, known, f"option of {pattern.name}")
         values = parse_options(pattern.options, given, pattern.name)
         checked = {
             "mask": pattern.name,
@@ -60,6 +60,8 @@ class Design:
         options = {
             name: "none" if value is None else value for name, value in self.mask_options.items()
         }
+        if isinstance(options.get("path"), str):
+            options["path"] = str(Path(options["path"]).expanduser().absolute())
         table = {"version": VERSION, "mask": self.mask, "levels": self.levels, "cfa": self.cfa}
         table |= {"mask_options": options, "camera": camera_files.camera_table(self.camera, path)}
         text = tomli_w.dumps({key: value for key, value in table.items() if value})
@@ -74,13 +76,8 @@ def load_design(path: PathLike) -> Design:
         for key in _REQUIRED:
             if key not in values:
                 raise InputError(f"the design has no {key}; add it")
-        if is_mask_file(values["mask"]):
-            raise InputError(
-                f'a design\'s mask is a pattern; write mask = "image" and '
-                f'mask_options = {{ path = "{values["mask"]}" }}'
-            )
-        design = Design(**values | {"camera": _camera(values["camera"], file.parent)})
-    return _relative_to(design, file.parent)
+        values["camera"] = _camera(values["camera"], file.parent)
+        return _relative_to(Design(**values), file.parent)
 
 
 def _camera(entry: Any, folder: Path) -> Camera:
@@ -93,5 +90,5 @@ def _relative_to(design: Design, folder: Path) -> Design:
     """The design with its mask's ``path`` option, if it has one, taken from ``folder``."""
     if not isinstance(path := design.mask_options.get("path"), str):
         return design
-    options = {**design.mask_options, "path": str((folder / Path(path).expanduser()).resolve())}
+    options = {**design.mask_options, "path": str((folder / Path(path).expanduser()).absolute())}
     return Design(design.camera, design.mask, design.levels, options, design.cfa)

@@ -15,9 +15,7 @@ from hbe_sim.sensor.mask_pattern import checked_shape, parse_levels
 from hbe_sim.spelling import parse_number
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
-_WHOLE_NUMBER_SUFFIXES = (".png", ".pgm", ".ppm", ".pnm")
-_TIFF_SUFFIXES = (".tif", ".tiff")
-_SUFFIXES = (*_TEXT_SUFFIXES, *_WHOLE_NUMBER_SUFFIXES, *_TIFF_SUFFIXES, ".npy", ".exr", ".pfm")
+_SUFFIXES = (*_TEXT_SUFFIXES, ".png", ".pgm", ".pbm", ".tif", ".tiff", ".npy", ".exr", ".pfm")
 
 
 def is_mask_file(name: object) -> bool:
@@ -44,8 +42,8 @@ def read_mask(
 
 
 def read_grid(path: PathLike) -> Array:
-    """The values in a mask's file, as an H x W float32 array."""
-    from hbe_sim.io.scenes import read_scene
+    """The values in a mask's file as H x W float32; a picture's whole numbers over their least."""
+    from hbe_sim.io.pictures import read_picture
 
     file = existing_file(path)
     if file.suffix.lower() in _TEXT_SUFFIXES:
@@ -54,7 +52,10 @@ def read_grid(path: PathLike) -> Array:
         raise InputError(
             f"{file} is not in a format that keeps a mask exact; use {', '.join(_SUFFIXES)}"
         )
-    image = read_scene(file, transfer="linear")
+    picture = read_picture(file)
+    image = checked_image(picture.values, str(file), colour=True)
+    if picture.maximum is not None and image.min() > 0:
+        image = image / image.min()
     if image.ndim == 3 and (image != image[..., :1]).any():
         raise InputError(f"{file} is in colour, and a mask has one value a pixel; save it as grey")
     return image if image.ndim == 2 else image[..., 0]
@@ -89,12 +90,7 @@ def as_exposures(grid: Array, path: PathLike) -> Array:
             f"{path} holds {grid.min():g}, which is no exposure; "
             "give the levels that its values stand for"
         )
-    if not _holds_whole_numbers(Path(path).expanduser()):
-        return grid
-    # Six digits undo the rounding of the reader's division by the largest whole number.
-    values = np.unique(grid)
-    ratios = [float(f"{value:.6g}") for value in values.astype(np.float64) / values[0]]
-    return np.array(ratios, np.float32)[np.searchsorted(values, grid)]
+    return grid
 
 
 def as_levels(grid: Array, levels: Sequence[float], what: PathLike) -> Array:
@@ -125,15 +121,3 @@ def repeat_tile(tile: Array, shape: tuple[int, int]) -> Array:
     """``tile`` repeated from the top left corner to fill ``shape``."""
     repeats = [-(-length // side) for length, side in zip(shape, tile.shape, strict=True)]
     return np.ascontiguousarray(np.tile(tile, repeats)[: shape[0], : shape[1]])
-
-
-def _holds_whole_numbers(file: Path) -> bool:
-    if file.suffix.lower() not in _TIFF_SUFFIXES:
-        return file.suffix.lower() in _WHOLE_NUMBER_SUFFIXES
-    import tifffile
-
-    try:
-        with tifffile.TiffFile(file) as tiff:
-            return np.dtype(tiff.pages.first.dtype).kind != "f"
-    except tifffile.TiffFileError as error:
-        raise InputError(f"{file} is not a TIFF file; give it the suffix of its format") from error

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,8 @@ def make_mask(
     ``pattern`` names a registered pattern, or a file for the pattern ``image``. Give the sensor's
     ``cfa`` so that the pattern can offer every level to every colour.
     """
-    if is_mask_file(pattern):
-        pattern, options = "image", {**options, "path": os.fspath(pattern)}
-    entry = get_mask_pattern(str(pattern))
+    name, options = name_and_options(pattern, options)
+    entry = get_mask_pattern(name)
     size = checked_shape(shape)
     values = parse_options(entry.options, options, entry.name)
     # The second word keeps the mask's random stream apart from the noise's at the same seed.
@@ -59,6 +58,13 @@ def make_mask(
     except InputError as error:
         raise PluginError(f"mask {credit(entry)} is faulty: {error}") from error
     return mask.copy()
+
+
+def name_and_options(pattern: PathLike, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """A pattern's name with its options; a file stands for the pattern ``image``."""
+    if is_mask_file(pattern):
+        return "image", {**options, "path": os.fspath(pattern)}
+    return str(pattern), dict(options)
 
 
 def mask_period(mask: Array) -> tuple[int, int] | None:

@@ -66,7 +66,7 @@ def simulate(
 def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
     """The light on the sensor's grid: a mosaic of the camera's colours, or else the luminance."""
     image = checked_image(scene, "the scene", colour=True)
-    if cfa is not None and image.ndim == 3 and camera.colour_matrix is not None:
+    if cfa is not None and camera.colour_matrix is not None:
         from hbe_sim.colour.matrices import scene_to_camera
 
         image = scene_to_camera(image, camera)
