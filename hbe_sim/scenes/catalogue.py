@@ -28,7 +28,7 @@ BUILT_IN: dict[str, tuple[str, Callable[[], Array]]] = {
     ),
     "step-wedge": ("Sixteen grey steps a stop apart, above a smooth ramp.", charts.step_wedge),
     "zone-plate": (
-        "Rings up to the Nyquist frequency, under 12 stops of light.",
+        "Rings up to Nyquist, under 12 stops of light.",
         charts.zone_plate,
     ),
     "slanted-edge": ("Edges at 5 degrees, at four brightnesses.", charts.slanted_edge),
