@@ -1,20 +1,82 @@
-"""Saving and loading a capture in the format that its suffix names."""
+"""Saving and opening a capture, whatever its format."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hbe_sim.errors import FileError
 from hbe_sim.io.files import PathLike, existing_file
 from hbe_sim.io.sve import read_sve, write_sve
 from hbe_sim.sensor.capture import Capture
 
+if TYPE_CHECKING:
+    from hbe_sim.io.raw import CameraSource, Levels, MaskSource
+
+RAW_SUFFIXES = (
+    *(".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".kdc"),
+    *(".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2", ".rwl"),
+    *(".sr2", ".srf", ".srw", ".x3f"),
+)
+CAPTURE_SUFFIXES = (".sve", *RAW_SUFFIXES)
+
 
 def save_capture(capture: Capture, path: PathLike) -> None:
-    """Write ``capture`` atomically."""
-    if Path(path).suffix.lower() != ".sve":
-        raise FileError(f"cannot save a capture as {path}; end the name with .sve")
-    write_sve(capture, path)
+    """Write ``capture`` atomically, in the format that the suffix names."""
+    if check_capture_name(path) == ".sve":
+        write_sve(capture, path)
+    else:
+        from hbe_sim.io.dng import write_dng
+
+        write_dng(capture, path)
+
+
+def check_capture_name(path: PathLike) -> str:
+    """The suffix of an output, in lower case. Call it before long work, to refuse early."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".sve", ".dng"):
+        raise FileError(f"cannot save a capture as {path}; end the name with .sve or .dng")
+    return suffix
 
 
 def load_capture(path: PathLike) -> Capture:
-    """The capture in a ``.sve`` file."""
-    return read_sve(existing_file(path))
+    """The capture in a ``.sve`` file, or in a DNG that hbe-sim wrote."""
+    file = existing_file(path)
+    capture = stored_capture(file)
+    if capture is None:
+        raise FileError(
+            f"{file} is not a capture that hbe-sim saved, or it is damaged; "
+            "open a camera's raw file with read_raw"
+        )
+    return capture
+
+
+def open_capture(
+    path: PathLike,
+    *,
+    camera: "CameraSource" = None,
+    mask: "MaskSource" = None,
+    levels: "Levels" = None,
+    exposure_time: float | str | None = None,
+) -> Capture:
+    """A ``.sve`` file, a DNG or any camera's raw file. The arguments are those of `read_raw`."""
+    from hbe_sim.io.raw import read_raw, with_overrides
+
+    file = existing_file(path)
+    if _is_sve(file):
+        return with_overrides(read_sve(file), camera, mask, levels, exposure_time)
+    return read_raw(file, camera=camera, mask=mask, levels=levels, exposure_time=exposure_time)
+
+
+def stored_capture(file: Path) -> Capture | None:
+    """The capture that hbe-sim saved in ``file``, or None if another program wrote it."""
+    if _is_sve(file):
+        return read_sve(file)
+    from hbe_sim.io.dng import read_dng
+
+    return read_dng(file)
+
+
+def _is_sve(file: Path) -> bool:
+    """Told by the content where that is clear, so that a renamed file still opens."""
+    with file.open("rb") as stream:
+        start = stream.read(2)
+    return start == b"PK" or (start not in (b"II", b"MM") and file.suffix.lower() == ".sve")

@@ -28,7 +28,7 @@ def read_text(path: PathLike) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = len(f"{data[: error.start].decode(encoding, 'replace')}.".splitlines())
         raise FileError(
             f"{file}, line {line}, is not {encoding.upper()} text; save the file as UTF-8"
         ) from error

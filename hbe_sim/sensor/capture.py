@@ -22,7 +22,7 @@ class Capture:
     ``mask`` holds each pixel's relative exposure. ``prnu_map`` holds each pixel's gain where it is
     known, and defaults to the camera's. ``black_levels`` replaces the camera's black level with
     one for each site of the 2 x 2 cell, row by row. ``truth`` is what a perfect reconstruction
-    would return; only a simulation has it, and no method sees it.
+    would return, known for a simulation or from a merged bracket; no method sees it.
 
     Three fields matter only for showing the result. ``white_balance`` multiplies camera R, G and B
     so that a neutral surface gives equal values; it is scaled to G = 1. ``orientation`` is the

@@ -1,0 +1,94 @@
+"""``hbe-sim compose``: an SVE capture from a bracket of raw files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hbe_sim.cli.arguments import parse_settings
+from hbe_sim.cli.console import progress_bar, say
+
+if TYPE_CHECKING:
+    from hbe_sim.sensor.bracket import BracketFrame
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(compose)
+
+
+def compose(
+    frames: Annotated[
+        list[Path], typer.Argument(help="Raw files of one scene in any order, or their folder.")
+    ],
+    output: Annotated[Path, typer.Option("-o", "--output", help="A .sve or .dng file.")],
+    mask: Annotated[
+        str,
+        typer.Option(help="A pattern, or a file whose values, rising, name the frames, rising."),
+    ] = "random",
+    mask_set: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="An option of the pattern; may be repeated."),
+    ] = None,
+    camera: Annotated[
+        str | None,
+        typer.Option(help="A preset or a TOML file. Default: a rough estimate from the frames."),
+    ] = None,
+    align: Annotated[
+        bool, typer.Option("--align", help="Move the frames onto the middle one.")
+    ] = False,
+    nearest: Annotated[
+        bool,
+        typer.Option(
+            "--nearest", help="Align by copying pixels: their noise is kept, edges are rougher."
+        ),
+    ] = False,
+    seed: Annotated[int, typer.Option(help="Seeds the mask.")] = 0,
+) -> None:
+    """Build an SVE capture from a bracket of raw files.
+
+    Each pixel comes from the frame that the mask names. The levels are measured on the frames,
+    and the merged bracket is stored in the capture as its truth.
+    """
+    from hbe_sim.io.captures import check_capture_name
+    from hbe_sim.io.files import protect_inputs
+    from hbe_sim.registry.discovery import get_mask_pattern
+    from hbe_sim.sensor.bracket import bracket_files, read_bracket
+    from hbe_sim.sensor.mask_files import is_mask_file
+
+    check_capture_name(output)
+    options = parse_settings(mask_set)
+    if not is_mask_file(mask):
+        get_mask_pattern(mask)
+    files = bracket_files(frames)
+    protect_inputs(output, [*files, mask, camera])
+    with progress_bar("Composing") as progress:
+        bracket = read_bracket(
+            files,
+            camera=camera,
+            align="nearest" if nearest else align,
+            progress=lambda share: progress(0.85 * share),
+        )
+        capture = bracket.compose(mask, seed=seed, **options)  # type: ignore[arg-type]
+        capture.save(output)
+    typer.echo(_table(bracket.frames))
+    say(f"Wrote {output}: {capture.shape[0]} x {capture.shape[1]}, {capture.cfa or 'monochrome'}.")
+
+
+def _table(frames: "tuple[BracketFrame, ...]") -> str:
+    def cell(value: float | None, style: str) -> str:
+        return "-" if value is None else format(value, style)
+
+    rows = [("frame", "level", "by tags", "shift px", "turn deg")]
+    rows += [
+        (
+            frame.name,
+            cell(frame.level, ".4g"),
+            cell(frame.tagged_level, ".4g"),
+            cell(frame.shift, ".1f"),
+            cell(frame.rotation, "+z.3f"),
+        )
+        for frame in frames
+    ]
+    width = max(len(name) for name, *_ in rows)
+    return "\n".join(name.ljust(width) + "".join(c.rjust(10) for c in row) for name, *row in rows)
