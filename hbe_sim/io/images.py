@@ -1,5 +1,6 @@
 """Writing an image in the format that its suffix names."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ from PIL import Image
 from hbe_sim.arrays import Array, checked_image
 from hbe_sim.colour.tone import tone_map
 from hbe_sim.errors import FileError
-from hbe_sim.io.files import PathLike, atomic_path
+from hbe_sim.io.files import PathLike, atomic_path, protect_inputs
 from hbe_sim.io.formats.netpbm import write_pfm
 from hbe_sim.io.formats.oiio import write_with_oiio
 
-FLOAT_SUFFIXES = (".exr", ".hdr", ".pfm", ".tif", ".tiff", ".npy")
+EXACT_SUFFIXES = (".exr", ".pfm", ".tif", ".tiff", ".npy")
 DISPLAY_SUFFIXES = (".png", ".jpg", ".jpeg")
+IMAGE_SUFFIXES = (*EXACT_SUFFIXES, ".hdr", *DISPLAY_SUFFIXES)
 
 
 def write_image(
@@ -39,12 +41,24 @@ def write_image(
             _write_floats(temporary, suffix, light)
 
 
-def image_suffix(path: PathLike, known: tuple[str, ...] = FLOAT_SUFFIXES + DISPLAY_SUFFIXES) -> str:
+def image_suffix(path: PathLike, known: tuple[str, ...] = IMAGE_SUFFIXES) -> str:
     """The suffix of an output in lower case. Call it before long work, to refuse a name early."""
     suffix = Path(path).suffix.lower()
     if suffix not in known:
         raise FileError(f"cannot write an image as {path}; end the name with {', '.join(known)}")
     return suffix
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[PathLike | None]) -> None:
+    """Refuse, before long work, outputs that cannot be written or would replace what is needed."""
+    targets = [Path(os.path.realpath(path.expanduser())) for path in outputs if path is not None]
+    for target in targets:
+        protect_inputs(target, inputs)
+        folder = next(parent for parent in target.parents if parent.exists())
+        if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise FileError(f"cannot write {target}; name a file in a folder that you may write to")
+        if targets.count(target) > 1:
+            raise FileError(f"two outputs are both named {target}; rename one")
 
 
 def _write_floats(file: Path, suffix: str, light: Array) -> None:

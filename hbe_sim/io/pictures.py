@@ -1,27 +1,29 @@
 """Reading any image file's stored values, by its content and not by its name."""
 
 import re
-from functools import partial
 
 import numpy as np
 
-from hbe_sim.errors import FileError, HbeError, one_line
+from hbe_sim.errors import FileError, HbeError
+from hbe_sim.io.captures import RAW_SUFFIXES
 from hbe_sim.io.files import PathLike, existing_file
 from hbe_sim.io.formats.exr import read_exr
 from hbe_sim.io.formats.netpbm import read_netpbm
 from hbe_sim.io.formats.npy import read_npy
 from hbe_sim.io.formats.oiio import read_with_oiio
 from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.formats.png import read_png
 from hbe_sim.io.formats.radiance import read_radiance
+from hbe_sim.io.formats.tiff import raw_file_error, read_tiff
 
 _READERS = (
     ("OpenEXR", rb"v/1\x01", read_exr),
     ("Radiance", rb"#\?|[^\0]*FORMAT=32-bit_rle_", read_radiance),
     ("PFM", rb"P[fF]\s", read_netpbm),
     ("PGM", rb"P[1-6][\s#]", read_netpbm),
-    ("TIFF", rb"II[*+]\0|MM\0[*+]", partial(read_with_oiio, kind="TIFF")),
-    ("PNG", rb"\x89PNG", partial(read_with_oiio, kind="PNG")),
-    ("JPEG", rb"\xff\xd8\xff", partial(read_with_oiio, kind="JPEG")),
+    ("TIFF", rb"II[*+]\0|MM\0[*+]", read_tiff),
+    ("PNG", rb"\x89PNG", read_png),
+    ("JPEG", rb"\xff\xd8\xff", read_with_oiio),
     (".npy", rb"\x93NUMPY", read_npy),
 )
 
@@ -29,6 +31,10 @@ _READERS = (
 def read_picture(path: PathLike) -> Picture:
     """The values in an image file as they are stored: no scale, curve, primaries or rotation."""
     file = existing_file(path)
+    if file.suffix.lower() in RAW_SUFFIXES:
+        raise raw_file_error(file)
+    if file.suffix.lower() == ".sve":
+        raise FileError(f"{file} is a capture, not a picture; use `hbe-sim reconstruct` on it")
     with file.open("rb") as stream:
         start = stream.read(4096)
     for kind, signature, read in _READERS:
@@ -39,7 +45,7 @@ def read_picture(path: PathLike) -> Picture:
             except (HbeError, MemoryError):
                 raise
             except Exception as error:  # each library has its own kinds
-                reason = one_line(error).removeprefix("ValueError: ")[:200]
+                reason = " ".join(str(error).split())[:200] or type(error).__name__
                 raise FileError(
                     f"{file} is a damaged {kind} file ({reason}); save or copy it again"
                 ) from error

@@ -28,8 +28,8 @@ def bicubic(
     observation: Observation,
     *,
     slope: Annotated[float, Range(-1, 0), "The kernel's slope at 1; -0.5 is Keys' choice."] = -0.5,
-    power: Power = 0.3,
-    tolerance: Tolerance = 0.1,
+    power: Power = 0.25,
+    tolerance: Tolerance = 0.08,
 ) -> Array:
     """Cubic convolution on a lattice of known pixels; a spline in other holes."""
 
@@ -45,8 +45,8 @@ def lanczos(
     observation: Observation,
     *,
     lobes: Annotated[int, Range(2, 8), "Samples used on each side."] = 3,
-    power: Power = 0.3,
-    tolerance: Tolerance = 0.1,
+    power: Power = 0.25,
+    tolerance: Tolerance = 0.08,
 ) -> Array:
     """Lanczos' windowed sinc on a lattice of known pixels; a spline in other holes."""
 
@@ -110,7 +110,7 @@ def _resample(image: Array, positions: Array, axis: int, kernel: Kernel, radius:
 
 
 def _quincunx_taps(kernel: Kernel, radius: int) -> Array:
-    """A quincunx is a square lattice turned by 45 degrees, with a hole in the middle of each cell."""
+    """A quincunx is a square lattice turned by 45 degrees, with a hole amid each cell."""
     y, x = np.mgrid[1 - 2 * radius : 2 * radius, 1 - 2 * radius : 2 * radius]
     taps = kernel((y + x) / 2) * kernel((y - x) / 2) * ((y + x) % 2)
     return np.asarray(taps / taps.sum())

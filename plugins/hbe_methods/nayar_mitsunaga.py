@@ -1,6 +1,6 @@
 """Nayar and Mitsunaga (2000): the two reconstructions for a regular mask."""
 
-from functools import partial
+import dataclasses
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,13 +10,15 @@ from scipy import ndimage
 import hbe_sim
 from hbe_methods.filling import by_planes, smooth_fill
 from hbe_methods.surface import fit_surface
-from hbe_methods.weighted import Power, Tolerance, weigh
-from hbe_sim import Array, Observation, Range
+from hbe_methods.weighted import Power, Tolerance, Weighted, weigh
+from hbe_sim import Array, Observation, Range, Window
 
 # Cubic convolution, half way between two samples.
 _CUBIC_MIDPOINT = np.array([-1, 9, 9, -1]) / 16
 _ITERATIONS = 60
 _REACH = 40
+_PLANES = tuple(np.s_[y::2, x::2] for y, x in np.ndindex(2, 2))
+_TINT_BLUR = 1.25  # pixels of a plane
 
 
 def nayar_mitsunaga(
@@ -28,22 +30,45 @@ def nayar_mitsunaga(
     ] = "interpolation",
     smoothness: Annotated[
         float, Range(1e-6, 100), "Weight of the surface's bending against its fit."
-    ] = 0.01,
-    power: Power = 0.3,
-    tolerance: Tolerance = 0.1,
+    ] = 0.005,
+    power: Power = 0.25,
+    tolerance: Tolerance = 0.08,
 ) -> Array:
     """Cubic interpolation, or aggregation, on a regular mask (Nayar and Mitsunaga)."""
     if variant == "aggregation":
         return by_planes(observation, _aggregate)
-    solve = partial(_interpolate, smoothness=smoothness, power=power, tolerance=tolerance)
-    return by_planes(observation, solve)
+    samples = weigh(observation, power, tolerance)
+    if observation.cfa is None or min(observation.shape) < 2:
+        return samples.light(_surface(samples, smoothness))
+    return samples.light(_mosaic_surface(samples, smoothness))
 
 
-def _interpolate(plane: Observation, smoothness: float, power: float, tolerance: float) -> Array:
+def _surface(samples: Weighted, smoothness: float, sites: Window = np.s_[:, :]) -> Array:
     """Values on the half-pixel grid whose cubic interpolation reproduces the usable pixels."""
-    samples = weigh(plane, power, tolerance)
-    data = samples.values, samples.weights, samples.bounds, samples.guide
-    return samples.light(fit_surface(*data, _CUBIC_MIDPOINT, smoothness, _ITERATIONS))
+    layers = samples.values, samples.weights, samples.bounds, samples.guide
+    values, weights, bounds, guide = (np.ascontiguousarray(layer[sites]) for layer in layers)
+    return fit_surface(values, weights, bounds, guide, _CUBIC_MIDPOINT, smoothness, _ITERATIONS)
+
+
+def _mosaic_surface(samples: Weighted, smoothness: float) -> Array:
+    """Our extension: a surface for each plane gives the colours, one through all the detail."""
+    planes = np.empty(samples.values.shape)
+    for sites in _PLANES:
+        planes[sites] = _surface(samples, smoothness, sites)
+    tint = _tint(planes)
+    grey = dataclasses.replace(
+        samples, values=samples.values - tint, bounds=samples.bounds - tint, guide=planes - tint
+    )
+    return np.asarray(_surface(grey, smoothness) + tint)
+
+
+def _tint(mosaic: Array) -> Array:
+    """By how much each pixel's colour exceeds the mean of all four, smoothed within its plane."""
+    grey = ndimage.correlate(mosaic, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="mirror")
+    tint = mosaic - grey
+    for sites in _PLANES:
+        tint[sites] = ndimage.gaussian_filter(tint[sites], _TINT_BLUR)
+    return np.asarray(tint)
 
 
 def _aggregate(plane: Observation) -> Array:
@@ -62,8 +87,7 @@ def _aggregate(plane: Observation) -> Array:
 
 
 def _invert_response(total: Array, levels: Array, ceiling: float | None) -> Array:
-    """The response sum(min(level light, ceiling)) is the least of some lines, so its inverse is
-    the greatest of their inverses. ``levels`` rise."""
+    """The inverse of the concave sum(min(level light, ceiling)); ``levels`` rise."""
     light = total / levels.sum()
     if ceiling is not None:
         for clipped, slope in enumerate(np.cumsum(levels)[-2::-1], start=1):
@@ -77,8 +101,7 @@ def _onto_pixels(light: Array, cell: tuple[int, int]) -> Array:
     light = np.pad(light, [(side // 2, side // 2) for side in cell], mode="edge")
     for axis, side in enumerate(cell):
         if side % 2 == 0:
-            light = ndimage.correlate1d(light, _CUBIC_MIDPOINT, axis, mode="nearest")
-            light = np.delete(light, 0, axis)
+            light = sliding_window_view(light, 2, axis).mean(axis=-1)
     return light
 
 

@@ -16,7 +16,7 @@ from hbe_methods.weighted import Power, Tolerance, weigh
 from hbe_sim import Array, Observation, Range
 
 _ATOMS_BETWEEN_CHECKPOINTS = 2e8  # spectrum entries visited
-_COLOUR_PRIOR, _COLOUR_BANDWIDTH = 0.8, 0.5
+_COLOUR_PRIOR, _COLOUR_BANDWIDTH = 0.9, 0.7
 
 
 def schoberl(
@@ -24,15 +24,15 @@ def schoberl(
     *,
     block: Annotated[int, Range(1, 16), "Side of the block that one model fills."] = 4,
     border: Annotated[int, Range(2, 32), "Pixels around the block that the model fits."] = 14,
-    decay: Annotated[float, Range(0.3, 0.99), "A sample's weight falls by this per pixel."] = 0.7,
+    decay: Annotated[float, Range(0.3, 0.99), "A sample's weight falls by this per pixel."] = 0.68,
     step: Annotated[float, Range(0.05, 1), "Share of each atom that is taken."] = 0.5,
-    iterations: Annotated[int, Range(1, 2000), "The most atoms chosen for a block."] = 100,
-    reuse: Annotated[float, Range(0, 1), "Weight of pixels that are already filled."] = 0.2,
+    iterations: Annotated[int, Range(1, 2000), "The most atoms chosen for a block."] = 200,
+    reuse: Annotated[float, Range(0, 1), "Weight of pixels that are already filled."] = 0.4,
     noise_stop: Annotated[
         float, Range(0, 100), "Stop at atoms weaker than this times the noise's energy."
     ] = 2.0,
-    power: Power = 0.3,
-    tolerance: Tolerance = 0.1,
+    power: Power = 0.25,
+    tolerance: Tolerance = 0.08,
 ) -> Array:
     """Frequency selective extrapolation from the well-exposed pixels (Schöberl et al.)."""
     samples = weigh(observation, power, tolerance)

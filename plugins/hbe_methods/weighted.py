@@ -15,8 +15,8 @@ Tolerance = Annotated[
     float, Range(0.001, 1000), "The relative noise at which a sample gets half of the weight."
 ]
 
-_TOE = 2.0  # deviations of the least noise in the dark
-_GUIDE_ERROR = 0.5  # relative
+_TOE = 6.0  # deviations of the least noise in the dark
+_GUIDE_ERROR = 0.3  # relative
 _PLAIN_CONTRAST = 0.2  # of a plain image's range: stands in for a capture's local brightness
 
 

@@ -1,5 +1,6 @@
 """OpenEXR: the data window of the first part that holds a picture, at full resolution."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from hbe_sim.colour.matrices import REC709, rgb_to_xyz
 from hbe_sim.errors import FileError
 from hbe_sim.io.formats.oiio import opened, read_channels
 from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.formats.silence import silenced
 from hbe_sim.limits import check_frame_size
 
 _COLOUR_SETS = (("r", "g", "b"), ("red", "green", "blue"), ("y", "ry", "by"), ("y",))
@@ -20,8 +22,7 @@ _COLOUR_SETS = (("r", "g", "b"), ("red", "green", "blue"), ("y", "ry", "by"), ("
 
 def read_exr(file: Path) -> Picture:
     """RGB, luminance and chroma, luminance alone, or a single channel of any name."""
-    parts = OpenEXR.File(str(file), separate_channels=True, header_only=True).parts
-    headers = [part.header for part in parts]
+    headers = [part.header for part in _parts(file, header_only=True)]
     index, names = _choose_channels(headers, file)
     check_frame_size(_shape(headers[index]), str(file))
     channels = headers[index]["channels"]
@@ -35,6 +36,12 @@ def read_exr(file: Path) -> Picture:
         planes = _from_luminance_chroma(planes, chromaticities or REC709)
     values = planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
     return Picture(values, chromaticities=chromaticities)
+
+
+def _parts(file: Path, *, header_only: bool) -> list[Any]:
+    """The module prints a failure, and leaves the part out."""
+    with silenced(), contextlib.redirect_stdout(None):
+        return list(OpenEXR.File(str(file), separate_channels=True, header_only=header_only).parts)
 
 
 def _shape(header: dict[str, Any]) -> tuple[int, int]:
@@ -75,7 +82,7 @@ def _colour_channels(names: list[str]) -> list[str]:
 
 
 def _planes(file: Path, index: int, names: list[str]) -> list[Array]:
-    with opened(file, "OpenEXR") as reader:
+    with opened(file) as reader:
         if not reader.seek_subimage(index, 0):
             raise ValueError(reader.geterror())
         places = [reader.spec().channelnames.index(name) for name in names]
@@ -89,7 +96,7 @@ def _subsampled_planes(
     """Only OpenEXR's own module reads these, and it reads every part."""
     for header in headers:
         check_frame_size((*_shape(header), len(header["channels"])), str(file))
-    parts = OpenEXR.File(str(file), separate_channels=True).parts
+    parts = _parts(file, header_only=False)
     if len(parts) != len(headers):
         raise ValueError("its pixels cannot be read")
     return [_full_size(parts[index].channels[name], _shape(headers[index])) for name in names]

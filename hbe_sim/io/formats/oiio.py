@@ -9,21 +9,23 @@ import numpy as np
 import OpenImageIO
 
 from hbe_sim.arrays import Array
-from hbe_sim.colour.transfer import Curve, power_curve
 from hbe_sim.errors import FileError, LimitError
 from hbe_sim.io.formats.picture import Picture, split_alpha
+from hbe_sim.io.formats.silence import silenced
 from hbe_sim.limits import check_frame_size
+
+_TYPE_NAMES = {"uint8": "uint8", "uint16": "uint16", "float32": "float"}
 
 
 @contextmanager
-def opened(file: Path, kind: str) -> Iterator[Any]:
-    """A reader of ``kind``, whatever the file's suffix, that has read only the header."""
+def opened(file: Path) -> Iterator[Any]:
+    """A reader, chosen by the file's content, that has read only the header."""
     settings = OpenImageIO.ImageSpec()
     settings["oiio:UnassociatedAlpha"] = 1
     settings["oiio:reorient"] = 0
     reader = OpenImageIO.ImageInput.open(str(file), settings)
     if reader is None:
-        reason = OpenImageIO.geterror() or f"it is not a valid {kind} file"
+        reason = OpenImageIO.geterror() or "its header cannot be read"
         if "limits:" in reason:
             raise LimitError(f"{file} claims a size far past any real picture; save it again")
         raise ValueError(reason)
@@ -42,9 +44,9 @@ def read_channels(reader: Any, first: int, stop: int, dtype: str = "unknown") ->
     return np.atleast_3d(samples)
 
 
-def read_with_oiio(file: Path, kind: str) -> Picture:
+def read_with_oiio(file: Path) -> Picture:
     """The first picture in the file."""
-    with opened(file, kind) as reader:
+    with opened(file) as reader:
         spec = reader.spec()
         check_frame_size((spec.height, spec.width * spec.depth, spec.nchannels), str(file))
         if spec.depth > 1 or spec.nchannels > 4:
@@ -57,7 +59,6 @@ def read_with_oiio(file: Path, kind: str) -> Picture:
         maximum,
         alpha=alpha,
         orientation=spec.get_int_attribute("Orientation", 1),
-        curve=_named_curve(spec) if kind == "PNG" else None,
         profile=None if profile is None else bytes(profile),
     )
 
@@ -70,14 +71,16 @@ def write_with_oiio(file: Path, samples: Array, attributes: dict[str, Any]) -> N
     spec.channelnames = (("Y",), ("Y", "A"), ("R", "G", "B"), ("R", "G", "B", "A"))[count - 1]
     spec.alpha_channel = count - 1 if count in (2, 4) else -1
     for name, value in attributes.items():
-        spec[name] = value
+        if isinstance(value, bytes):
+            spec.attribute(name, f"uint8[{len(value)}]", np.frombuffer(value, np.uint8))
+        elif value is not None:
+            spec[name] = value
     writer = OpenImageIO.ImageOutput.create(str(file))
-    written = writer.open(str(file), spec) and writer.write_image(planes)
-    if not (writer.close() and written):
+    with silenced():
+        written = writer.open(str(file), spec) and writer.write_image(planes)
+        closed = writer.close()
+    if not (written and closed):
         raise OSError(writer.geterror() or "the writer failed")
-
-
-_TYPE_NAMES = {"uint8": "uint8", "uint16": "uint16", "float32": "float"}
 
 
 def _native_bits(samples: Array, spec: Any) -> tuple[Array, int | None]:
@@ -90,10 +93,3 @@ def _native_bits(samples: Array, spec: Any) -> tuple[Array, int | None]:
         return samples, full
     maximum = 2**bits - 1
     return np.rint(samples * (maximum / full)).astype(samples.dtype), maximum
-
-
-def _named_curve(spec: Any) -> Curve | None:
-    space = spec.get_string_attribute("oiio:ColorSpace").lower()
-    if space.startswith("lin"):
-        return power_curve(1)
-    return None

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from hbe_sim.arrays import Array
-from hbe_sim.colour.transfer import Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +19,8 @@ class Picture:
         On the scale of ``values``.
     orientation
         TIFF's 1 to 8. It has not been applied.
-    curve
-        From values scaled to 0..1 to linear light, if the file names one.
+    gamma
+        The power that takes values scaled to 0..1 to linear light, if the file names one.
     chromaticities
         x and y of the red, green, blue and white, if the file names them.
     gains
@@ -35,7 +34,7 @@ class Picture:
     _: KW_ONLY
     alpha: Array | None = field(default=None, repr=False)
     orientation: int = 1
-    curve: Curve | None = None
+    gamma: float | None = None
     chromaticities: tuple[float, ...] | None = None
     gains: tuple[float, ...] = (1.0,)
     profile: bytes | None = field(default=None, repr=False)

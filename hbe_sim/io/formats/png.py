@@ -1,0 +1,41 @@
+"""PNG. The pixels come from OpenImageIO, which rounds the file's gamma and drops its primaries."""
+
+import dataclasses
+import struct
+from pathlib import Path
+
+from hbe_sim.io.formats.oiio import read_with_oiio
+from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.formats.silence import silenced
+from hbe_sim.limits import check_frame_size
+
+_FIXED_POINT = 100_000
+
+
+def read_png(file: Path) -> Picture:
+    """An sRGB chunk overrides the gamma and the chromaticities, as the standard says."""
+    chunks = _leading_chunks(file)
+    if len(chunks.get(b"IHDR", b"")) >= 8:
+        check_frame_size(struct.unpack_from(">2I", chunks[b"IHDR"])[::-1], str(file))
+    with silenced():
+        picture = read_with_oiio(file)
+    if b"sRGB" in chunks:
+        return picture
+    if exponent := int.from_bytes(chunks.get(b"gAMA", b""), "big"):
+        picture = dataclasses.replace(picture, gamma=_FIXED_POINT / exponent)
+    if len(chunks.get(b"cHRM", b"")) == 32:
+        points = [number / _FIXED_POINT for number in struct.unpack(">8I", chunks[b"cHRM"])]
+        picture = dataclasses.replace(picture, chromaticities=(*points[2:], *points[:2]))
+    return picture
+
+
+def _leading_chunks(file: Path) -> dict[bytes, bytes]:
+    """The start of each chunk before the pixels."""
+    chunks = {}
+    with file.open("rb") as stream:
+        stream.seek(8)
+        while len(head := stream.read(8)) == 8 and head[4:].isalpha() and head[4:] != b"IDAT":
+            length, start = int.from_bytes(head[:4], "big"), stream.tell()
+            chunks[head[4:]] = stream.read(min(length, 64))
+            stream.seek(start + length + 4)
+    return chunks

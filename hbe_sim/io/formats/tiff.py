@@ -1,0 +1,49 @@
+"""TIFF. OpenImageIO has the codecs; it garbles tiles of 64-bit samples, so tifffile reads those."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC
+
+from hbe_sim.errors import FileError
+from hbe_sim.io.formats.oiio import read_with_oiio
+from hbe_sim.io.formats.picture import Picture, split_alpha
+from hbe_sim.limits import check_frame_size
+
+_SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+
+# Without a handler, tifffile's remarks on a damaged file would go to standard error.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def read_tiff(file: Path) -> Picture:
+    """The first page."""
+    with tifffile.TiffFile(file) as tiff:
+        if not tiff.pages:
+            raise ValueError("it has no page")
+        page = tiff.pages.first
+        if page.is_dng or page.photometric in _SENSOR_DATA:
+            raise raw_file_error(file)
+        if page.photometric in _LAB:
+            raise FileError(f"{file} holds CIELAB colours; save it as RGB")
+        shape = page.imagelength, page.imagewidth * page.imagedepth, page.samplesperpixel
+        check_frame_size(shape, str(file))
+        has_wide_tiles = page.bitspersample == 64 and page.is_tiled
+        if not has_wide_tiles or page.imagedepth > 1 or page.samplesperpixel > 4:
+            return read_with_oiio(file)
+        samples = np.atleast_3d(page.asarray())
+        values, alpha = split_alpha(np.moveaxis(samples, 0, 2) if page.axes[0] == "S" else samples)
+        if values.dtype.kind == "c":
+            raise FileError(f"{file} holds complex numbers; save real ones")
+        return Picture(values, alpha=alpha, orientation=int(page.tags.valueof("Orientation", 1)))
+
+
+def raw_file_error(file: Path) -> FileError:
+    """Most raw files are TIFFs whose first page is only a thumbnail."""
+    return FileError(
+        f"{file} is a camera's raw file, not a picture; "
+        "develop it with `hbe-sim reconstruct`, or open it with read_raw"
+    )

@@ -1,0 +1,81 @@
+"""A picture file as plain numbers to work on, and the result as the same kind of file."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from hbe_sim.arrays import Array
+from hbe_sim.colour.orientation import upright
+from hbe_sim.errors import FileError
+from hbe_sim.io.files import PathLike, atomic_path
+from hbe_sim.io.formats.netpbm import write_netpbm
+from hbe_sim.io.formats.oiio import write_with_oiio
+from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.images import IMAGE_SUFFIXES, image_suffix, write_image
+from hbe_sim.io.light import linear_light
+from hbe_sim.io.pictures import read_picture
+
+_NETPBM = (".pgm", ".ppm", ".pnm")
+_JPEG = (".jpg", ".jpeg")
+_INTEGER_SUFFIXES = (".png", ".tif", ".tiff", *_JPEG, *_NETPBM)
+
+
+def read_upright(path: PathLike) -> Picture:
+    """The stored values, turned as a viewer shows them."""
+    picture = read_picture(path)
+    return dataclasses.replace(
+        picture,
+        values=upright(picture.values, picture.orientation),
+        alpha=None if picture.alpha is None else upright(picture.alpha, picture.orientation),
+        orientation=1,
+    )
+
+
+def suffix_like(path: PathLike, original: Picture) -> str:
+    """The suffix of an output that `write_like` can write."""
+    suffix = image_suffix(path, (*IMAGE_SUFFIXES, *_NETPBM))
+    if suffix in _NETPBM and original.maximum is None:
+        raise FileError(f"{path} holds integers, and the input has no scale; write a .pfm")
+    return suffix
+
+
+def write_like(path: PathLike, values: Array, original: Picture) -> None:
+    """Write ``values``, which are on the scale of ``original`` and a whole multiple of its size.
+
+    Integer formats get an integer picture's own encoding, ``.npy`` the bare numbers, and the
+    other formats light, as `write_image` writes it.
+    """
+    suffix = suffix_like(path, original)
+    if suffix in _INTEGER_SUFFIXES and original.maximum is not None:
+        with atomic_path(path) as temporary:
+            _write_integers(temporary, suffix, values / original.maximum, original)
+    elif suffix == ".npy":
+        write_image(path, values)
+    else:
+        light, _ = linear_light(dataclasses.replace(original, values=values), None, "the input")
+        write_image(path, light)
+
+
+def _write_integers(file: Path, suffix: str, shares: Array, original: Picture) -> None:
+    stored = original.maximum or 1
+    if suffix in _NETPBM:
+        maximum = min(stored, 65535)
+        write_netpbm(file, _rounded(shares, maximum), maximum)
+        return
+    if original.alpha is not None and suffix not in _JPEG:
+        zoom = len(shares) // len(original.alpha)
+        shares = np.dstack([shares, original.alpha.repeat(zoom, 0).repeat(zoom, 1) / stored])
+    attributes = {
+        "oiio:UnassociatedAlpha": 1,
+        "compression": "jpeg:95" if suffix in _JPEG else "zip",
+        "jpeg:subsampling": "4:4:4" if suffix in _JPEG else None,
+        "ICCProfile": original.profile,
+        "oiio:Gamma": original.gamma,
+    }
+    maximum = 255 if stored <= 255 or suffix in _JPEG else 65535
+    write_with_oiio(file, _rounded(shares, maximum), attributes)
+
+
+def _rounded(shares: Array, maximum: int) -> Array:
+    return np.asarray(np.rint(np.clip(shares, 0, 1) * maximum), np.min_scalar_type(maximum))
