@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +21,19 @@ Cfa = Annotated[
 ]
 Seed = Annotated[int, typer.Option("--seed", help="Seeds the mask and the noise.")]
 Threads = Annotated[int | None, typer.Option("--threads", help="Default: one for each core.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler", metavar="ADDRESS", help="Work on a Dask cluster, such as tcp://HOST:8786."
+    ),
+]
+Scene = Annotated[
+    str, typer.Argument(metavar="SCENE", help="An image file, or builtin:NAME from `hbe-sim list`.")
+]
+ReportFolder = Annotated[
+    Path,
+    typer.Option("-o", "--output", metavar="DIR", help="Folder for report.html and results.csv."),
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, str]:

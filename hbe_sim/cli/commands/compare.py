@@ -1,0 +1,145 @@
+"""``hbe-sim compare``: every method on one scene, as a report."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hbe_sim.cli.arguments import ReportFolder, Threads, parse_settings
+from hbe_sim.cli.columns import print_table
+from hbe_sim.cli.console import progress_bar, say
+from hbe_sim.cli.shot_flags import ShotFlags, with_shot_flags
+from hbe_sim.errors import HbeError, InputError
+
+if TYPE_CHECKING:
+    from hbe_sim.evaluation.results import Comparison
+
+
+def register(app: typer.Typer) -> None:
+    app.command("compare")(with_shot_flags(compare))
+
+
+def compare(
+    context: typer.Context,
+    scene: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENE", help="An image file, builtin:NAME, or a capture to take as it is."
+        ),
+    ],
+    output: ReportFolder,
+    shot: ShotFlags,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--methods",
+            "--method",
+            metavar="LIST",
+            help="Such as hbe,plev. Default: those that `hbe-sim list` marks as compared.",
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="[METHOD.]KEY=VALUE",
+            help="An option of one method, or of each that has it; may be repeated.",
+        ),
+    ] = None,
+    region: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="Like --crop, but cut from the shot of the whole scene."),
+    ] = None,
+    baselines: Annotated[bool, typer.Option(help="Add the plain sensor and the bracket.")] = True,
+    prnu: Annotated[bool, typer.Option(help="Divide out the PRNU map, as if calibrated.")] = True,
+    white_luminance: Annotated[
+        float,
+        typer.Option(metavar="CD/M2", help="Where PU21 sees the scene's 99.9th percentile."),
+    ] = 4000.0,
+    threads: Threads = None,
+) -> None:
+    """Simulate a shot, reconstruct it with every method, and write a report.
+
+    Example: hbe-sim compare builtin:interior -o interior --levels 1,4,16,64 --crop 256
+    """
+    from hbe_sim.evaluation import comparison
+    from hbe_sim.evaluation.report import write_report
+    from hbe_sim.evaluation.report_files import check_report_folder
+
+    check_report_folder(output, [scene, *shot.files()])
+    subject = _subject(scene, shot)
+    with progress_bar("Comparing") as progress:
+        result = comparison.compare(
+            **subject,
+            methods=",".join(methods) if methods else None,
+            options=parse_settings(settings),
+            region=region,
+            baselines=baselines,
+            use_prnu=prnu,
+            white_luminance=white_luminance,
+            name=Path(scene).name,
+            threads=threads,
+            progress=progress,
+        )
+        if not any(entry.reconstruction for entry in result.entries if not entry.is_baseline):
+            reasons = "; ".join(e.status for e in result.entries if not e.reconstruction)
+            raise HbeError(f"no method gave a result ({reasons})")
+        report = write_report(dataclasses.replace(result, command=_command(context)), output)
+    _print_scores(result)
+    say(f"Open {report.absolute()} in a browser. The figures are in results.csv beside it.")
+
+
+def _subject(source: str, shot: ShotFlags) -> dict[str, Any]:
+    """The arguments of `compare` that say what is reconstructed."""
+    from hbe_sim.io.captures import CAPTURE_SUFFIXES, open_capture
+
+    if Path(source).suffix.lower() not in CAPTURE_SUFFIXES:
+        sensor, seconds = shot.sensor(), shot.seconds()
+        return vars(sensor) | {
+            "scene": shot.read_scene(source),
+            "exposure_time": seconds,
+            "seed": shot.seed,
+        }
+    from hbe_sim.evaluation.framing import parse_window
+
+    known = {name: getattr(shot, name) for name in ("camera", "mask", "levels", "exposure_time")}
+    if shot != ShotFlags(crop=shot.crop, **known):
+        raise InputError(
+            f"{source} is already a capture; of the flags for a shot it takes only --camera, "
+            "--mask FILE, --levels, --exposure-time and --crop"
+        )
+    capture = open_capture(source, **known)
+    return {"scene": capture.crop(parse_window(shot.crop, capture.shape, "the crop"))}
+
+
+def _command(context: typer.Context) -> str:
+    """This command, with the flags that differ from their defaults."""
+    from hbe_sim.evaluation.command_line import shell_text
+    from hbe_sim.evaluation.selection import value_text
+
+    words = ["hbe-sim", "compare", context.params["scene"]]
+    for flag in context.command.params:
+        value = context.params[str(flag.name)]
+        if flag.name == "scene" or value == flag.default or value in (None, (), []):
+            continue
+        if isinstance(value, bool):
+            words.append((flag.opts if value else flag.secondary_opts)[0])
+            continue
+        for item in value if isinstance(value, list | tuple) else [value]:
+            words += [flag.opts[0], value_text(item)]
+    return shell_text(words)
+
+
+def _print_scores(comparison: "Comparison") -> None:
+    from hbe_sim.evaluation.verdict import verdict
+
+    scored = comparison.capture.truth is not None
+    rows = [["Method", "Mask", *(["PU21-PSNR", "PSNR", "SSIM"] if scored else []), "Seconds"]]
+    for entry in comparison.entries:
+        row = [entry.title, entry.mask]
+        if scores := entry.scores:
+            row += [f"{scores.pu21_psnr:.2f}", f"{scores.psnr:.2f}", f"{scores.ssim:.4f}"]
+        rows.append([*row, entry.status if entry.seconds is None else f"{entry.seconds:.2f}"])
+    print_table(rows, left=2)
+    typer.echo(f"\n{' '.join(verdict(comparison)).strip()}")

@@ -1,0 +1,111 @@
+"""``hbe-sim list``: the names that the other commands take."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hbe_sim.cli.columns import print_facts
+from hbe_sim.spelling import find_name, fold
+
+if TYPE_CHECKING:
+    from hbe_sim.options import Option
+    from hbe_sim.restoration.method import Method
+
+_OPTION_WIDTH = 24
+
+
+def register(app: typer.Typer) -> None:
+    app.command("list")(list_names)
+
+
+def list_names(
+    kind: Annotated[
+        str | None,
+        typer.Argument(metavar="[KIND]", help="methods, masks, cameras or scenes. Default: all."),
+    ] = None,
+) -> None:
+    """List the methods and masks with their options, the cameras, and the built-in scenes."""
+    sections = {"methods": _methods, "masks": _masks, "cameras": _cameras, "scenes": _scenes}
+    if kind is not None:
+        kind = find_name(f"{kind}s" if f"{fold(kind)}s" in sections else kind, sections, "kind")
+    for index, name in enumerate([kind] if kind else sections):
+        if index:
+            typer.echo()
+        sections[name]()
+
+
+def _methods() -> None:
+    from hbe_sim.registry.discovery import list_methods
+
+    typer.echo("Methods (--method NAME, --set KEY=VALUE)")
+    for method in list_methods():
+        typer.echo()
+        print_facts({method.name: f"{method.summary} [{', '.join(_traits(method))}]"}, 2)
+        _options(method.options)
+
+
+def _traits(method: "Method") -> list[str]:
+    traits = {
+        "default": method.default,
+        "compared": method.compared,
+        "mono and Bayer" if method.bayer else "mono only": True,
+        "regular masks only": not method.irregular,
+        "only denoises": not method.missing,
+        "gives uncertainty": method.with_uncertainty is not None,
+    }
+    return [trait for trait, holds in traits.items() if holds]
+
+
+def _masks() -> None:
+    from hbe_sim.registry.discovery import list_mask_patterns
+
+    typer.echo("Masks (--mask NAME, --mask-set KEY=VALUE)\n")
+    patterns = list_mask_patterns()
+    for pattern in patterns:
+        print_facts({pattern.name: pattern.summary}, 2, max(len(p.name) for p in patterns))
+        _options(pattern.options)
+
+
+def _options(options: "tuple[Option, ...]") -> None:
+    from hbe_sim.evaluation.selection import value_text
+
+    for option in options:
+        default = "auto" if option.default is None else value_text(option.default)
+        text = f"{option.help} {_allowed(option)}".strip()
+        print_facts({f"{option.name}={default}": text}, 6, _OPTION_WIDTH)
+
+
+def _allowed(option: "Option") -> str:
+    low, high = option.minimum, option.maximum
+    if option.choices:
+        return f"({' | '.join(map(str, option.choices))})"
+    if low is None:
+        return "" if high is None else f"({high:g} or less)"
+    return f"({low:g} or more)" if high is None else f"({low:g} to {high:g})"
+
+
+def _cameras() -> None:
+    from hbe_sim.sensor.camera import camera_parameters
+    from hbe_sim.sensor.camera_files import list_cameras, load_camera
+
+    typer.echo("Cameras (--camera NAME, or a TOML file)\n")
+    cameras = {name: load_camera(name) for name in list_cameras()}
+    print_facts(
+        {
+            name: f"full well {camera.full_well:,.0f} e-, "
+            f"read noise {camera.read_variance**0.5 / camera.gain:.1f} e-"
+            for name, camera in cameras.items()
+        },
+        2,
+    )
+    typer.echo("\nCamera parameters (--camera-set KEY=VALUE)\n")
+    print_facts(
+        {p.name: f"{p.help} ({p.unit})" if p.unit else p.help for p in camera_parameters()}, 2
+    )
+
+
+def _scenes() -> None:
+    from hbe_sim.io.scenes import list_scenes
+
+    typer.echo("Scenes (or any image file)\n")
+    print_facts({f"builtin:{name}": text for name, text in list_scenes().items()}, 2)

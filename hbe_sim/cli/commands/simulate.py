@@ -1,0 +1,43 @@
+"""``hbe-sim simulate``: photograph a scene through a mask."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hbe_sim.cli.arguments import Scene
+from hbe_sim.cli.console import say
+from hbe_sim.cli.shot_flags import ShotFlags, with_shot_flags
+
+
+def register(app: typer.Typer) -> None:
+    app.command("simulate")(with_shot_flags(simulate))
+
+
+def simulate(
+    scene: Scene,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="A .sve or .dng file.")
+    ],
+    shot: ShotFlags,
+) -> None:
+    """Photograph an HDR scene through a mask, and save the raw capture.
+
+    Example: hbe-sim simulate builtin:studio -o studio.sve --levels 1,4,16,64 --cfa RGGB
+    """
+    from hbe_sim.io.captures import check_capture_name
+    from hbe_sim.io.files import protect_inputs
+    from hbe_sim.sensor import simulation
+
+    check_capture_name(output)
+    protect_inputs(output, [scene, *shot.files()])
+    sensor, seconds = shot.sensor(), shot.seconds()
+    image = shot.read_scene(scene)
+    mask = sensor.make_mask(image.shape[:2], shot.seed)
+    capture = simulation.simulate(image, sensor.camera, mask, seconds, sensor.cfa, shot.seed)
+    capture.save(output)
+    say(
+        f"Wrote {output}: {capture.shape[0]} rows x {capture.shape[1]} columns, "
+        f"{capture.exposure_time:.4g} s, {capture.saturated.mean():.1%} saturated, "
+        f"{capture.underexposed.mean():.1%} under-exposed."
+    )

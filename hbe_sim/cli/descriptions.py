@@ -1,0 +1,122 @@
+"""The facts that ``hbe-sim info`` prints about each kind of file."""
+
+import math
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from hbe_sim.arrays import Array
+from hbe_sim.evaluation.results import levels_text, mask_kind
+from hbe_sim.evaluation.selection import settings_text
+from hbe_sim.io.captures import CAPTURE_SUFFIXES, open_capture
+from hbe_sim.io.scenes import read_scene
+from hbe_sim.io.text import read_toml
+from hbe_sim.registry.discovery import list_methods
+from hbe_sim.restoration.runner import available_threads
+from hbe_sim.sensor.camera import Camera, camera_parameters
+from hbe_sim.sensor.camera_files import list_cameras, load_camera
+from hbe_sim.sensor.capture import Capture
+from hbe_sim.sensor.cfa import sample
+from hbe_sim.sensor.design import Design, load_design
+from hbe_sim.sensor.masks import mask_period
+from hbe_sim.spelling import fold
+
+_ALWAYS_SHOWN = ("read_variance", "black_level")
+
+
+def describe(source: str) -> dict[str, str]:
+    """Facts about a file, a built-in scene or a preset."""
+    suffix = Path(source).suffix.lower()
+    if suffix in CAPTURE_SUFFIXES:
+        return _capture(open_capture(source))
+    if suffix == ".toml":
+        keys = set(map(fold, read_toml(source)))
+        if "scenes" in keys:
+            return _study(source)
+        return _design(load_design(source)) if "mask" in keys else _camera(load_camera(source))
+    if fold(source) in map(fold, list_cameras()):
+        return _camera(load_camera(source))
+    return _scene(read_scene(source))
+
+
+def installation() -> dict[str, str]:
+    """What a bug report should say."""
+    libraries = ("hbe-sim", "numpy", "numba", "scipy", "distributed", "rawpy")
+    return {name: metadata.version(name) for name in libraries} | {
+        "Python": platform.python_version(),
+        "System": f"{platform.system()} {platform.machine()}, {available_threads()} cores",
+        "Methods": ", ".join(method.name for method in list_methods()),
+    }
+
+
+def _size(shape: tuple[int, ...]) -> str:
+    return f"{shape[0]} rows x {shape[1]} columns ({shape[0] * shape[1] / 1e6:.3g} megapixels)"
+
+
+def _scene(scene: Array) -> dict[str, str]:
+    luminance = sample(scene, None)
+    facts = {
+        "Scene": f"{_size(scene.shape)}, {'colour' if scene.ndim == 3 else 'grey'}",
+        "Luminance": f"{luminance.min():.4g} to {luminance.max():.4g}, "
+        f"median {np.median(luminance):.4g}",
+    }
+    if (lit := luminance[luminance > 0]).size:
+        low, high = np.percentile(lit.astype(np.float64), [0.1, 99.9])
+        facts["Dynamic range"] = (
+            f"{math.log2(high / low):.1f} stops, from the 0.1th to the 99.9th percentile of the "
+            "pixels that are not black"
+        )
+    return facts
+
+
+def _capture(capture: Capture) -> dict[str, str]:
+    mask, period = mask_kind(capture), mask_period(capture.mask)
+    if period is not None and mask != "none":
+        mask += f", a tile of {period[0]} x {period[1]}"
+    facts = {
+        "Capture": f"{_size(capture.shape)}, {capture.cfa or 'monochrome'}",
+        "Mask": mask,
+        "Levels": levels_text(capture.levels, ", "),
+        "Exposure time": f"{capture.exposure_time:.6g} s",
+        "ISO": capture.iso and f"{capture.iso:g}",
+        "White balance": capture.white_balance
+        and ", ".join(f"{gain:.4g}" for gain in capture.white_balance),
+        "Black levels": capture.black_levels and levels_text(capture.black_levels, ", "),
+        "Orientation": capture.orientation != 1 and f"Exif {capture.orientation}",
+        "Raw values": f"{capture.raw.min():.10g} to {capture.raw.max():.10g}",
+        "Saturated": f"{capture.saturated.mean():.1%}",
+        "Under-exposed": f"{capture.underexposed.mean():.1%}",
+        "Truth": "no" if capture.truth is None else "yes, so results can be scored",
+        "PRNU map": "no" if capture.prnu_map is None else "yes",
+    }
+    return {name: text for name, text in facts.items() if text} | _camera(capture.camera)
+
+
+def _camera(camera: Camera) -> dict[str, str]:
+    facts = {"Camera": camera.name}
+    for parameter in camera_parameters():
+        value = getattr(camera, parameter.name)
+        if value or parameter.name in _ALWAYS_SHOWN:
+            assumed = " (assumed)" if parameter.name in camera.assumed else ""
+            facts[f"  {parameter.name}"] = f"{value:.6g} {parameter.unit}".strip() + assumed
+    facts["  full well"] = f"{camera.full_well:,.0f} e-"
+    if camera.prnu_map is not None:
+        facts["  prnu_map"] = _size(camera.prnu_map.shape)
+    return facts | ({"  source": camera.source} if camera.source else {})
+
+
+def _design(design: Design) -> dict[str, str]:
+    return {
+        "Design": f"{design.mask} {settings_text(design.mask_options)}".strip(),
+        "Levels": levels_text(design.levels, ", "),
+        "Sensor": design.cfa or "monochrome",
+    } | _camera(design.camera)
+
+
+def _study(source: str) -> dict[str, str]:
+    from hbe_sim.evaluation.sweeps.study_file import load_study
+
+    study = load_study(source)
+    return {"Study": study.title, "Runs": study.summary()}

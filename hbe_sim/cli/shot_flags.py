@@ -1,0 +1,143 @@
+"""The flags that describe a simulated shot, declared once for every command that takes one."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hbe_sim.cli.arguments import Cfa, Seed, parse_settings
+
+if TYPE_CHECKING:
+    from hbe_sim.arrays import Array
+    from hbe_sim.sensor.design import Design
+
+
+def _flag(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help)
+
+
+@dataclass(frozen=True)
+class ShotFlags:
+    """As typed. What is None comes from the design file, or else is the paper's."""
+
+    camera: Annotated[
+        str | None, _flag("--camera", "NAME", "A preset or a TOML file. Default: canon-7d-iso200.")
+    ] = None
+    camera_settings: Annotated[
+        list[str] | None,
+        _flag("--camera-set", "KEY=VALUE", "Change a figure of the camera; may be repeated."),
+    ] = None
+    mask: Annotated[
+        str | None, _flag("--mask", "NAME", "A pattern, or an image of a mask. Default: random.")
+    ] = None
+    levels: Annotated[
+        str | None, _flag("--levels", "LIST", "The mask's relative exposures. Default: 1,8,64,512.")
+    ] = None
+    mask_settings: Annotated[
+        list[str] | None,
+        _flag("--mask-set", "KEY=VALUE", "An option of the pattern; may be repeated."),
+    ] = None
+    cfa: Cfa = None
+    design: Annotated[
+        Path | None, _flag("--design", "FILE", "From `hbe-sim design`; other flags override it.")
+    ] = None
+    exposure_time: Annotated[
+        str | None,
+        _flag(
+            "--exposure-time",
+            "SECONDS",
+            "Such as 1/200, for a scene in electrons per second. Default: for the highlights.",
+        ),
+    ] = None
+    seed: Seed = 0
+    crop: Annotated[
+        str | None,
+        _flag("--crop", "N", "Cut the scene first: the central N x N, or TOP:BOTTOM,LEFT:RIGHT."),
+    ] = None
+    transfer: Annotated[
+        str,
+        _flag("--transfer", "CURVE", "The scene's curve: auto, linear, srgb, rec709 or a gamma."),
+    ] = "auto"
+
+    def read_scene(self, source: str) -> "Array":
+        """The scene, cropped."""
+        from hbe_sim.evaluation.framing import parse_window
+        from hbe_sim.io.scenes import read_scene
+
+        scene = read_scene(source, transfer=self.transfer)
+        return scene[parse_window(self.crop, scene.shape, "the crop")]
+
+    def seconds(self) -> float | None:
+        """The exposure time; None leaves it to the simulator."""
+        from hbe_sim.spelling import fold, parse_exposure_time
+
+        is_given = self.exposure_time is not None and fold(self.exposure_time) != "auto"
+        return parse_exposure_time(self.exposure_time) if is_given else None
+
+    def sensor(self) -> "Design":
+        """The camera and the mask that the flags come to."""
+        from hbe_sim.sensor.camera_files import load_camera
+        from hbe_sim.sensor.design import Design, load_design
+        from hbe_sim.sensor.mask_files import is_mask_file
+        from hbe_sim.sensor.masks import PAPER_LEVELS, parse_levels
+        from hbe_sim.spelling import fold
+
+        paper = self.design is None
+        base = Design(load_camera(), "random", PAPER_LEVELS) if paper else load_design(self.design)
+        camera = base.camera if self.camera is None else load_camera(self.camera)
+        mask = base.mask if self.mask is None else self.mask
+        options = dict(base.mask_options) if fold(mask) == base.mask else {}
+        if is_mask_file(mask):
+            mask, options = "image", {"path": mask}
+        settings = parse_settings(self.mask_settings)
+        kept = {
+            key: value for key, value in options.items() if fold(key) not in map(fold, settings)
+        }
+        return Design(
+            camera.replace(**_camera_changes(self.camera_settings)),
+            mask,
+            base.levels if self.levels is None else parse_levels(self.levels),
+            kept | settings,
+            base.cfa if self.cfa is None else self.cfa,
+        )
+
+    def files(self) -> list[str | Path | None]:
+        """The inputs that the flags may name."""
+        return [self.camera, self.mask, self.design, *parse_settings(self.mask_settings).values()]
+
+
+def with_shot_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `ShotFlags` in place of the command's parameter ``shot``."""
+    names = [entry.name for entry in dataclasses.fields(ShotFlags)]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        shot = ShotFlags(**{name: values.pop(name) for name in names})
+        command(shot=shot, **values)
+
+    flags = inspect.signature(ShotFlags).parameters.values()
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for own in inspect.signature(command).parameters.values()
+        for parameter in (flags if own.name == "shot" else [own])
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _camera_changes(settings: list[str] | None) -> dict[str, Any]:
+    """Text is all that a flag can hold, so a colour matrix is nine numbers, row by row."""
+    from hbe_sim.spelling import fold, parse_numbers
+
+    changes: dict[str, Any] = parse_settings(settings)
+    for key, text in changes.items():
+        if fold(key) == "colour-matrix":
+            numbers = () if fold(text) == "none" else parse_numbers(text, key)
+            changes[key] = [numbers[:3], numbers[3:6], numbers[6:]] if numbers else None
+    return changes

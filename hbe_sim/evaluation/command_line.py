@@ -1,0 +1,104 @@
+"""The command that repeats a comparison."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from hbe_sim.errors import InputError
+from hbe_sim.evaluation.framing import Rectangle, window_text
+from hbe_sim.evaluation.metrics import WHITE_LUMINANCE
+from hbe_sim.evaluation.selection import (
+    Methods,
+    assign_options,
+    changed_options,
+    choose_methods,
+    value_text,
+)
+from hbe_sim.io.files import PathLike
+from hbe_sim.options import parse_options
+from hbe_sim.sensor.camera import Camera, camera_parameters
+from hbe_sim.sensor.camera_files import DEFAULT_CAMERA, list_cameras, load_camera
+
+
+def command_line(
+    scene: PathLike,
+    camera: Camera | None = None,
+    mask: PathLike | None = None,
+    *,
+    camera_file: PathLike | None = None,
+    levels: Sequence[float] | str | None = None,
+    mask_options: Mapping[str, Any] | None = None,
+    cfa: str | None = None,
+    exposure_time: float | str | None = None,
+    seed: int = 0,
+    crop: Rectangle | None = None,
+    methods: Methods = None,
+    options: Mapping[str, Any] | None = None,
+    region: Rectangle | None = None,
+    baselines: bool = True,
+    use_prnu: bool = True,
+    white_luminance: float = WHITE_LUMINANCE,
+    output: PathLike = "comparison",
+) -> str:
+    """The ``hbe-sim compare`` command that does what `compare` does with these arguments.
+
+    ``scene`` and ``mask`` are names or files: save an array first, as ``.npy``. ``crop`` cuts the
+    scene before it is photographed. ``camera`` is written as its differences from ``camera_file``,
+    or else from the preset of its name.
+    """
+    if not all(isinstance(name, str | os.PathLike) for name in (scene, mask or "")):
+        raise InputError("a command line names its scene and its mask; save the array to a file")
+    flags: list[tuple[str, object]] = [
+        ("--crop", None if crop is None else window_text(crop)),
+        *_camera_flags(camera, camera_file),
+        ("--mask", mask),
+        ("--levels", levels if levels is None or isinstance(levels, str) else tuple(levels)),
+        *_settings("--mask-set", mask_options or {}),
+        ("--cfa", cfa),
+        ("--exposure-time", exposure_time),
+        ("--seed", seed or None),
+        *_method_flags(methods, options or {}),
+        ("--region", None if region is None else window_text(region)),
+        ("--white-luminance", None if white_luminance == WHITE_LUMINANCE else white_luminance),
+    ]
+    source = os.fspath(scene)
+    words = ["hbe-sim", "compare", f"./{source}" if source.startswith("-") else source]
+    words += [
+        word for flag, value in flags if value is not None for word in (flag, value_text(value))
+    ]
+    words += ["--no-baselines"] * (not baselines) + ["--no-prnu"] * (not use_prnu)
+    return shell_text([*words, "-o", os.fspath(output)])
+
+
+def shell_text(words: Sequence[str]) -> str:
+    """Words quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _camera_flags(camera: Camera | None, file: PathLike | None) -> list[tuple[str, object]]:
+    if camera is None:
+        return [("--camera", file)]
+    source = file or next((n for n in list_cameras() if load_camera(n).name == camera.name), None)
+    base = load_camera(source or DEFAULT_CAMERA)
+    if camera.prnu_map is not None and base.prnu_map is None:
+        raise InputError("a PRNU map does not fit in a command; save_camera, and give camera_file")
+    names = [parameter.name for parameter in camera_parameters()] + ["colour_matrix", "name"]
+    changes = {n: getattr(camera, n) for n in names if getattr(camera, n) != getattr(base, n)}
+    return [("--camera", source), *_settings("--camera-set", changes)]
+
+
+def _method_flags(methods: Methods, options: Mapping[str, Any]) -> Iterable[tuple[str, object]]:
+    chosen = choose_methods(methods)
+    if methods is not None:
+        yield "--methods", [method.name for method in chosen]
+    given = assign_options(chosen, options, "method")
+    for method in chosen:
+        values = parse_options(method.options, given[method.name], method.name)
+        changed = changed_options(method, values)
+        yield from _settings("--set", {f"{method.name}.{k}": v for k, v in changed.items()})
+
+
+def _settings(flag: str, settings: Mapping[str, Any]) -> list[tuple[str, object]]:
+    return [(flag, f"{name}={value_text(value)}") for name, value in settings.items()]

@@ -1,0 +1,173 @@
+"""Several reconstructions of one scene, with their scores."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from hbe_sim.arrays import check_same_size
+from hbe_sim.colour.develop import develop
+from hbe_sim.errors import InputError, UnsupportedError, one_line
+from hbe_sim.evaluation.baselines import BRACKET, PLAIN_SENSOR
+from hbe_sim.evaluation.colour_error import colour_error
+from hbe_sim.evaluation.metrics import WHITE_LUMINANCE, Scores, score
+from hbe_sim.evaluation.selection import changed_options, settings_text
+from hbe_sim.registry.discovery import list_methods
+from hbe_sim.restoration.reconstruction import Reconstruction
+from hbe_sim.sensor.capture import Capture
+from hbe_sim.sensor.masks import mask_period
+from hbe_sim.spelling import find_name, parse_positive
+
+OK = "ok"
+COLUMNS = (
+    *("scene", "camera", "mask", "levels", "method", "seed", "status"),
+    *("psnr", "pu21_psnr", "ssim", "seconds"),
+    *("ciede2000", "cfa", "exposure_time", "options", "white_luminance"),
+)
+MOST_LEVELS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row of a comparison: a method or a baseline, and the shot that it worked from.
+
+    ``status`` is ``ok``, or else says why there is no ``reconstruction``. ``options`` holds those
+    that differ from the method's defaults. ``scores`` needs a truth, and ``ciede2000`` a
+    colour sensor too.
+    """
+
+    method: str
+    title: str
+    capture: Capture = field(repr=False)
+    mask: str
+    _: KW_ONLY
+    status: str = OK
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reconstruction: Reconstruction | None = field(default=None, repr=False)
+    scores: Scores | None = None
+    ciede2000: float | None = None
+    levels: tuple[float, ...] = ()
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether it shows the same camera without a mask."""
+        return self.method in (PLAIN_SENSOR, BRACKET)
+
+    @property
+    def seconds(self) -> float | None:
+        """The time that the reconstruction took."""
+        return None if self.reconstruction is None else self.reconstruction.seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What `compare` returns and `write_report` shows. `Comparison.of` makes one from results.
+
+    ``name``, ``mask``, ``seed`` and ``command`` only label the report.
+    """
+
+    capture: Capture = field(repr=False)
+    entries: tuple[Entry, ...]
+    _: KW_ONLY
+    name: str = ""
+    mask: str = ""
+    seed: int | None = None
+    white_luminance: float = WHITE_LUMINANCE
+    command: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        capture: Capture,
+        results: Iterable[Reconstruction | tuple[Capture, Reconstruction]],
+        *,
+        name: str = "",
+        mask: str = "",
+        seed: int | None = None,
+        white_luminance: float = WHITE_LUMINANCE,
+        command: str = "",
+    ) -> "Comparison":
+        """Gather reconstructions of ``capture``, and score them if it has a truth.
+
+        Give a result from another shot of the same scene as a pair: that capture, then the result.
+        """
+        if not isinstance(capture, Capture):
+            raise InputError(f"a comparison is of a Capture, not of {type(capture).__name__}")
+        luminance = parse_positive(white_luminance, "the white luminance")
+        mask = mask or mask_kind(capture)
+        entries = []
+        for item in results:
+            shot, result = item if isinstance(item, tuple) else (capture, item)
+            if not isinstance(result, Reconstruction):
+                raise InputError(f"a result is a Reconstruction, not {type(result).__name__}")
+            for array in (result.irradiance, shot.raw):
+                check_same_size(array, f"the result of {result.method}", capture.shape, "the frame")
+            entry = _entry_of(result, shot, mask if shot is capture else mask_kind(shot))
+            entries.append(scored(entry, luminance))
+        labels = {"name": name, "mask": mask, "seed": seed, "command": command}
+        return cls(capture, tuple(entries), white_luminance=luminance, **labels)  # type: ignore[arg-type]
+
+    def __getitem__(self, method: str) -> Entry:
+        """The first entry of a method, or of ``plain-sensor`` or ``bracket``."""
+        by_name = {entry.method: entry for entry in reversed(self.entries)}
+        return by_name[find_name(method, by_name, "entry")]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The table of ``results.csv``: a dictionary for each entry."""
+        return [
+            {
+                "scene": self.name,
+                "camera": entry.capture.camera.name,
+                "mask": entry.mask,
+                "levels": levels_text(entry.levels or entry.capture.levels),
+                "method": entry.method,
+                "seed": self.seed,
+                "status": entry.status,
+                **(dataclasses.asdict(entry.scores) if entry.scores else {}),
+                "seconds": entry.seconds,
+                "ciede2000": entry.ciede2000,
+                "cfa": entry.capture.cfa or "mono",
+                "exposure_time": entry.capture.exposure_time,
+                "options": settings_text(entry.options),
+                "white_luminance": self.white_luminance,
+            }
+            for entry in self.entries
+        ]
+
+
+def scored(entry: Entry, white_luminance: float) -> Entry:
+    """``entry`` with its scores, if it has a result and a truth."""
+    shot = entry.capture
+    if shot.truth is None or entry.reconstruction is None:
+        return entry
+    pair = entry.reconstruction.irradiance, shot.truth
+    return dataclasses.replace(
+        entry,
+        scores=score(*pair, white_luminance=white_luminance, cfa=shot.cfa),
+        ciede2000=colour_error(*(develop(image, shot) for image in pair)) if shot.cfa else None,
+    )
+
+
+def failure_status(error: BaseException) -> str:
+    """The status of a run that raised ``error``."""
+    return f"{'refused' if isinstance(error, UnsupportedError) else 'failed'}: {one_line(error)}"
+
+
+def mask_kind(capture: Capture) -> str:
+    """What can be told of a mask whose pattern has no known name."""
+    period = mask_period(capture.mask)
+    return "irregular" if period is None else "none" if period == (1, 1) else "regular"
+
+
+def levels_text(levels: tuple[float, ...], separator: str = " ") -> str:
+    """Such as ``1 8 64 512``. Spaces, since a spreadsheet takes 1,512 for one number."""
+    if len(levels) > MOST_LEVELS:
+        return f"{len(levels)} levels from {min(levels):g} to {max(levels):g}"
+    return separator.join(f"{level:g}" for level in levels)
+
+
+def _entry_of(result: Reconstruction, capture: Capture, mask: str) -> Entry:
+    method = next((entry for entry in list_methods() if entry.name == result.method), None)
+    title = method.title if method else result.method
+    options = changed_options(method, result.options) if method else result.options
+    return Entry(result.method, title, capture, mask, options=options, reconstruction=result)

@@ -1,0 +1,57 @@
+"""Timing a method without the compilation of its kernels."""
+
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from numba.core import event
+
+from hbe_sim.errors import PluginError, UnsupportedError
+from hbe_sim.evaluation.framing import parse_window
+from hbe_sim.restoration.method import Method
+from hbe_sim.restoration.reconstruction import Reconstruction, reconstruct
+from hbe_sim.sensor.capture import Capture
+
+_WARM_UP_SIDE = 32
+_TOLERATED_SHARE = 0.03
+
+
+class _CompilerClock(event.Listener):  # type: ignore[misc]
+    """The time for which any thread compiled a kernel, or loaded one from the cache."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._since, self._lock = 0.0, 0, 0.0, threading.Lock()
+
+    def on_start(self, _: object) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self._lock:
+            if self._depth == 1:
+                self.seconds += time.perf_counter() - self._since
+            self._depth = max(self._depth - 1, 0)
+
+
+def timed_reconstruction(capture: Capture, method: Method, **settings: Any) -> Reconstruction:
+    """`reconstruct`, with seconds that are those of a warm process.
+
+    A small crop goes first. If the whole frame still needs another kernel, it is run again.
+    """
+    _warm_up(capture, method, settings | {"progress": None})
+    with event.install_listener("numba:compiler_lock", clock := _CompilerClock()):
+        result = reconstruct(capture, method, **settings)
+    if clock.seconds > _TOLERATED_SHARE * result.seconds:
+        return reconstruct(capture, method, **settings)
+    return result
+
+
+def _warm_up(capture: Capture, method: Method, settings: dict[str, Any]) -> None:
+    sample = capture.crop(parse_window(_WARM_UP_SIDE, capture.shape, "the warm-up"))
+    if not sample.saturated.all():
+        # A method may need more pixels than this. The real run reports any real fault.
+        with suppress(PluginError, UnsupportedError, ValueError):
+            reconstruct(sample, method, **settings)
