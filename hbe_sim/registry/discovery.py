@@ -1,12 +1,13 @@
 """Finding plugins, on first use, so that a bad one harms nothing but itself."""
 
 import os
+import re
 import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module, metadata
-from typing import Any
+from typing import Any, TypeVar
 
 import pluggy
 
@@ -17,9 +18,10 @@ from hbe_sim.sensor.mask_pattern import MaskPattern
 from hbe_sim.spelling import find_name, fold
 
 DISABLE_VARIABLE = "HBE_SIM_DISABLE_PLUGINS"
-_OWN_DISTRIBUTION = "hbe-sim"
+OWN_DISTRIBUTION = "hbe-sim"
 _IN_PROCESS = "this process"
 _HOOKS = {"reconstruction_methods": Method, "mask_patterns": MaskPattern}
+_Offer = TypeVar("_Offer", bound=Method | MaskPattern | Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,18 @@ class _Registry:
     plugins: list[PluginStatus] = field(default_factory=list)
 
     def add(self, kind: type, entry: Any, distribution: str) -> None:
-        if kind not in type(entry).__mro__:
-            raise PluginError(f"{entry!r} is not a hbe_sim.{kind.__name__}; wrap it in one")
-        _, owner = self.entries[kind].get(fold(entry.name), (None, None))
+        check_offer(kind, entry)
+        name = entry.name
+        _, owner = self.entries[kind].get(fold(name), (None, None))
         if owner is not None and not owner == distribution == _IN_PROCESS:
-            raise PluginError(f"the name {entry.name!r} is taken by {owner}; choose another")
-        self.entries[kind][fold(entry.name)] = entry, distribution
+            raise PluginError(f"the name {name!r} is taken by {owner}; choose another")
+        self.entries[kind][fold(name)] = entry, distribution
 
     def load(self, name: str, distribution: str, importer: Callable[[], object]) -> None:
         added: dict[type, list[str]] = {kind: [] for kind in _HOOKS.values()}
         problems = []
         try:
-            offers = _offers(importer(), name)
+            offers = offers_of(importer())
         except (Exception, SystemExit) as error:
             offers, problems = [], [one_line(error)]
         for kind, entry in offers:
@@ -105,15 +107,16 @@ def get_mask_pattern(name: str) -> MaskPattern:
     return patterns[find_name(name, patterns, "mask pattern")]
 
 
-def register(entry: Method | MaskPattern) -> None:
-    """Offer a method or a mask pattern in this process, without packaging it.
+def register(entry: _Offer) -> _Offer:
+    """Offer a method or a mask pattern in this process, without packaging it, and return it.
 
-    Registering a name again replaces it, so a notebook cell can be run twice.
+    A bare function becomes a method of its own name, so ``@hbe_sim.register`` works. Registering
+    a name again replaces it, so a notebook cell can be run twice.
     """
+    offer = Method(getattr(entry, "__name__", ""), entry) if callable(entry) else entry
     with _lock:
-        _registry().add(
-            MaskPattern if isinstance(entry, MaskPattern) else Method, entry, _IN_PROCESS
-        )
+        _registry().add(_kind(offer), offer, _IN_PROCESS)
+    return entry
 
 
 def reload_plugins() -> None:
@@ -125,8 +128,12 @@ def reload_plugins() -> None:
 
 def credit(entry: Method | MaskPattern) -> str:
     """An entry's name and where it comes from, for messages."""
-    found, owner = _registry().entries[type(entry)].get(fold(entry.name), (None, None))
+    found, owner = _registry().entries[_kind(entry)].get(fold(entry.name), (None, None))
     return f"{entry.name!r} (from {owner})" if found is entry else repr(entry.name)
+
+
+def _kind(entry: object) -> type:
+    return MaskPattern if isinstance(entry, MaskPattern) else Method
 
 
 def _entries(kind: type) -> list[Any]:
@@ -149,26 +156,59 @@ def _registry() -> _Registry:
 
 
 def _discover(registry: _Registry) -> None:
-    registry.load("hbe_masks", _OWN_DISTRIBUTION, lambda: import_module("hbe_sim.sensor.patterns"))
-    disabled = {fold(name) for name in os.environ.get(DISABLE_VARIABLE, "").split(",")}
-    found = [
-        (point.dist.name if point.dist else point.name, point)
-        for point in metadata.entry_points(group=hookspecs.PROJECT)
-    ]
+    registry.load("hbe_masks", OWN_DISTRIBUTION, lambda: import_module("hbe_sim.sensor.patterns"))
+    disabled = {fold(name) for name in re.split(r"[,;\s]", os.environ.get(DISABLE_VARIABLE, ""))}
+    found, unreadable = _entry_points()
     # Ours load first, so that no plugin can take a built-in name.
-    found.sort(key=lambda pair: (fold(pair[0]) != _OWN_DISTRIBUTION, pair[0], pair[1].name))
+    found.sort(key=lambda pair: (fold(pair[0]) != OWN_DISTRIBUTION, pair[0], pair[1].name))
     for distribution, point in found:
         if disabled & {fold(point.name), fold(distribution)}:
             registry.plugins.append(PluginStatus(point.name, distribution, disabled=True))
         else:
             registry.load(point.name, distribution, point.load)
+    for name, problem in unreadable.items():
+        off = fold(name) in disabled
+        problems = () if off else (problem,)
+        registry.plugins.append(PluginStatus(name, name, problems=problems, disabled=off))
 
 
-def _offers(plugin: object, name: str) -> list[tuple[type, Any]]:
+def _entry_points() -> tuple[list[tuple[str, metadata.EntryPoint]], dict[str, str]]:
+    """Our group's entry points by distribution, and the plugins whose list cannot be read.
+
+    `importlib.metadata.entry_points` would fail for all if any distribution's list were damaged.
+    """
+    found, unreadable, seen = [], {}, set()
+    for distribution in metadata.distributions():
+        text = _metadata_text(distribution, "entry_points.txt")
+        if f"[{hookspecs.PROJECT}]" not in text:
+            continue
+        named = re.search(
+            r"^Name: *(\S+)", _metadata_text(distribution, "METADATA", "PKG-INFO"), re.M
+        )
+        name = named[1] if named else "an unnamed distribution"
+        if fold(name) in seen:
+            continue
+        seen.add(fold(name))
+        try:
+            points = distribution.entry_points.select(group=hookspecs.PROJECT)
+            found += [(name, point) for point in points]
+        except Exception as error:
+            unreadable[name] = f"its entry_points.txt is damaged ({one_line(error)})"
+    return found, unreadable
+
+
+def _metadata_text(distribution: metadata.Distribution, *names: str) -> str:
+    try:
+        return next(filter(None, map(distribution.read_text, names)), "")
+    except (OSError, UnicodeError):
+        return ""
+
+
+def offers_of(plugin: object) -> list[tuple[type, Any]]:
     """What a plugin's hooks return. Each has a manager of its own, to keep failures apart."""
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
-    manager.register(plugin, name)
+    manager.register(plugin)
     manager.check_pending()
     if not manager.get_hookcallers(plugin):
         raise PluginError("it implements no hook; mark one with @hbe_sim.hookimpl")
@@ -178,6 +218,12 @@ def _offers(plugin: object, name: str) -> list[tuple[type, Any]]:
         for result in getattr(manager.hook, hook)()
         for entry in ([result] if isinstance(result, kind) else result)
     ]
+
+
+def check_offer(kind: type, entry: object) -> None:
+    """Refuse what a hook should not have returned."""
+    if not isinstance(entry, kind):
+        raise PluginError(f"{entry!r} is not a hbe_sim.{kind.__name__}; wrap it in one")
 
 
 def _warn_of_problems(plugins: list[PluginStatus]) -> None:

@@ -16,7 +16,7 @@ from hbe_sim.sensor.camera import checked_gains
 from hbe_sim.sensor.cfa import SITES, parse_cfa
 from hbe_sim.sensor.mask_files import is_mask_file
 from hbe_sim.sensor.mask_pattern import PAPER_LEVELS as PAPER_LEVELS
-from hbe_sim.sensor.mask_pattern import MaskRequest, checked_shape
+from hbe_sim.sensor.mask_pattern import MaskPattern, MaskRequest, checked_shape
 from hbe_sim.sensor.mask_pattern import parse_levels as parse_levels
 from hbe_sim.spelling import parse_integer
 
@@ -24,7 +24,7 @@ _LONGEST_PERIOD = 64
 
 
 def make_mask(
-    pattern: PathLike,
+    pattern: PathLike | MaskPattern,
     shape: Sequence[int],
     levels: Sequence[float] | str = PAPER_LEVELS,
     seed: int = 0,
@@ -37,8 +37,11 @@ def make_mask(
     ``pattern`` names a registered pattern, or a file for the pattern ``image``. Give the sensor's
     ``cfa`` so that the pattern can offer every level to every colour.
     """
-    name, options = name_and_options(pattern, options)
-    entry = get_mask_pattern(name)
+    if isinstance(pattern, MaskPattern):
+        entry = pattern
+    else:
+        name, options = name_and_options(pattern, options)
+        entry = get_mask_pattern(name)
     size = checked_shape(shape)
     values = parse_options(entry.options, options, entry.name)
     # The second word keeps the mask's random stream apart from the noise's at the same seed.

@@ -79,7 +79,7 @@ def blue_noise(request: MaskRequest, *, shares: Shares = None) -> Array:
     count = len(request.levels)
     rising = np.argsort(request.levels, kind="stable")
     edges = _edges(tuple(parse_shares(shares, count)[rising]), count)
-    square = rising[np.searchsorted(edges, blue_noise_thresholds(request.rng))]
+    square = rising[np.searchsorted(edges, blue_noise_thresholds())]
 
     def lay_out(shape: tuple[int, int]) -> Array:
         shift = request.rng.integers(len(square), size=2)
