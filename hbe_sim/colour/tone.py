@@ -39,9 +39,7 @@ def tone_map(
         Stops by which to brighten ``image`` before the curve.
     """
     fit = OPERATORS[find_name(operator, OPERATORS, "tone operator")]
-    stops = parse_number(exposure, "exposure")
-    if abs(stops) > _MOST_STOPS:
-        raise InputError(f"exposure is in stops, within ±{_MOST_STOPS}, not {stops:g}")
+    stops = parse_stops(exposure)
     light = checked_image(image, "the image", colour=True)
     fitted = light if reference is None else checked_image(reference, "the reference", colour=True)
     curve = fit(_luminance_to_fit(fitted))
@@ -51,6 +49,14 @@ def tone_map(
         band = np.maximum(light[top : top + rows], 0, dtype=np.float64) * 2**stops
         shown[top : top + rows] = np.clip(srgb_encode(_displayed(band, curve)), 0, 1)
     return shown
+
+
+def parse_stops(exposure: object) -> float:
+    """An exposure correction."""
+    stops = parse_number(exposure, "exposure")
+    if abs(stops) > _MOST_STOPS:
+        raise InputError(f"exposure is in stops, within ±{_MOST_STOPS}, not {stops:g}")
+    return stops
 
 
 def logarithmic_curve(luminance: Array) -> Curve:

@@ -7,11 +7,13 @@ import numpy as np
 
 from hbe_sim.arrays import Array
 from hbe_sim.colour.orientation import upright
+from hbe_sim.colour.transfer import srgb_encode
 from hbe_sim.errors import FileError
 from hbe_sim.io.files import PathLike, atomic_path
 from hbe_sim.io.formats.netpbm import write_netpbm
 from hbe_sim.io.formats.oiio import write_with_oiio
 from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.formats.png import state_colours
 from hbe_sim.io.images import IMAGE_SUFFIXES, image_suffix, write_image
 from hbe_sim.io.light import linear_light
 from hbe_sim.io.pictures import read_picture
@@ -48,13 +50,21 @@ def write_like(path: PathLike, values: Array, original: Picture) -> None:
     """
     suffix = suffix_like(path, original)
     if suffix in _INTEGER_SUFFIXES and original.maximum is not None:
+        shares = values / original.maximum
+        # Only a PNG can state a gamma or chromaticities; the others are read as sRGB.
+        is_stated = (original.gamma or original.chromaticities) and not original.profile
+        if is_stated and suffix != ".png":
+            shares = srgb_encode(_light(values, original))
         with atomic_path(path) as temporary:
-            _write_integers(temporary, suffix, values / original.maximum, original)
+            _write_integers(temporary, suffix, shares, original)
     elif suffix == ".npy":
         write_image(path, values)
     else:
-        light, _ = linear_light(dataclasses.replace(original, values=values), None, "the input")
-        write_image(path, light)
+        write_image(path, _light(values, original))
+
+
+def _light(values: Array, original: Picture) -> Array:
+    return linear_light(dataclasses.replace(original, values=values), None, "the input")[0]
 
 
 def _write_integers(file: Path, suffix: str, shares: Array, original: Picture) -> None:
@@ -71,10 +81,11 @@ def _write_integers(file: Path, suffix: str, shares: Array, original: Picture) -
         "compression": "jpeg:95" if suffix in _JPEG else "zip",
         "jpeg:subsampling": "4:4:4" if suffix in _JPEG else None,
         "ICCProfile": original.profile,
-        "oiio:Gamma": original.gamma,
     }
     maximum = 255 if stored <= 255 or suffix in _JPEG else 65535
     write_with_oiio(file, _rounded(shares, maximum), attributes)
+    if suffix == ".png":
+        state_colours(file, original)
 
 
 def _rounded(shares: Array, maximum: int) -> Array:

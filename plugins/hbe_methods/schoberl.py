@@ -15,7 +15,8 @@ from hbe_methods.jit import kernel
 from hbe_methods.weighted import Power, Tolerance, weigh
 from hbe_sim import Array, Observation, Range
 
-_ATOMS_BETWEEN_CHECKPOINTS = 2e8  # spectrum entries visited
+_WORK_BETWEEN_CHECKPOINTS = 2e8  # spectrum entries visited
+_INDEX_BITS = 2**12 - 1  # enough for half a spectrum of the largest area, 80 x 80
 _COLOUR_PRIOR, _COLOUR_BANDWIDTH = 0.9, 0.7
 
 
@@ -24,9 +25,11 @@ def schoberl(
     *,
     block: Annotated[int, Range(1, 16), "Side of the block that one model fills."] = 4,
     border: Annotated[int, Range(2, 32), "Pixels around the block that the model fits."] = 14,
-    decay: Annotated[float, Range(0.3, 0.99), "A sample's weight falls by this per pixel."] = 0.68,
+    decay: Annotated[float, Range(0.3, 0.99), "A sample's weight falls by this per pixel."] = 0.71,
     step: Annotated[float, Range(0.05, 1), "Share of each atom that is taken."] = 0.5,
-    iterations: Annotated[int, Range(1, 2000), "The most atoms chosen for a block."] = 200,
+    iterations: Annotated[
+        int | None, Range(1, 2000), "The most atoms for a block: 200 in a capture, else 100."
+    ] = None,
     reuse: Annotated[float, Range(0, 1), "Weight of pixels that are already filled."] = 0.4,
     noise_stop: Annotated[
         float, Range(0, 100), "Stop at atoms weaker than this times the noise's energy."
@@ -36,6 +39,7 @@ def schoberl(
 ) -> Array:
     """Frequency selective extrapolation from the well-exposed pixels (Schöberl et al.)."""
     samples = weigh(observation, power, tolerance)
+    iterations = iterations or (200 if observation.shot_factor.any() else 100)
     size = block + 2 * border
     pads = [(border, border + -length % block) for length in observation.shape]
     layers = samples.values, samples.weights, samples.variances, samples.bounds
@@ -45,7 +49,7 @@ def schoberl(
     tables = _window(size, decay), _prior(size, observation.cfa), _harmonics(size)
     settings = step, iterations, reuse, noise_stop
     corners = _block_order(frame[1], block, border)
-    batch = max(int(_ATOMS_BETWEEN_CHECKPOINTS / (size**2 * (iterations + 4 * size))), 1)
+    batch = max(int(_WORK_BETWEEN_CHECKPOINTS / (size**2 * (iterations + 4 * size))), 1)
     for start in range(0, len(corners), batch):
         hbe_sim.checkpoint(start / len(corners))
         _fill_blocks(frame, inside, estimate, corners[start:][:batch], border, *tables, *settings)
@@ -196,8 +200,8 @@ def _strongest(residual: Array, prior: Array) -> tuple[int, int]:
     best = np.int32(0)
     for i in range(len(favour)):
         energy = np.float32((real[i] * real[i] + imaginary[i] * imaginary[i]) * favour[i])
-        best = max(best, np.int32(energy.view(np.int32) & ~4095 | i))
-    return divmod(int(best) & 4095, prior.shape[1])
+        best = max(best, np.int32(energy.view(np.int32) & ~_INDEX_BITS | i))
+    return divmod(int(best) & _INDEX_BITS, prior.shape[1])
 
 
 @kernel

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from scipy import ndimage
 
 from hbe_methods.filling import smooth_fill
 from hbe_sim import Array, Observation, Range
@@ -16,6 +17,7 @@ Tolerance = Annotated[
 ]
 
 _TOE = 6.0  # deviations of the least noise in the dark
+_SHARING_WINDOWS = 3, 5, 9
 _GUIDE_ERROR = 0.3  # relative
 _PLAIN_CONTRAST = 0.2  # of a plain image's range: stands in for a capture's local brightness
 
@@ -50,7 +52,8 @@ class Weighted:
 def weigh(observation: Observation, power: float, tolerance: float) -> Weighted:
     """Noisy samples are compressed along a tangent, so that their noise keeps a mean of zero."""
     seen, unit = observation, observation.full_scale
-    guide = smooth_fill(seen)
+    floor = _shared_bounds(seen)
+    guide = np.maximum(smooth_fill(seen), floor)
     if seen.shot_factor.any():
         origin = -_TOE * float(np.sqrt(seen.read_variance + seen.shot_factor**2).min())
         spread = (_GUIDE_ERROR * (guide - origin)) ** 2
@@ -72,9 +75,22 @@ def weigh(observation: Observation, power: float, tolerance: float) -> Weighted:
         values=np.where(seen.known, code + slope * (seen.values - point), code),
         variances=seen.known * variance * slope**2,
         weights=seen.known / (1 + variance / (tolerance * contrast) ** 2),
-        bounds=np.where(seen.saturated, encode(np.maximum(seen.lower_bound, origin)), -np.inf),
+        bounds=np.where(seen.saturated, encode(np.maximum(floor, origin)), -np.inf),
         guide=encode(guide),
         observation=seen,
         origin=origin,
         power=power,
     )
+
+
+def _shared_bounds(seen: Observation) -> Array:
+    """A window that clipped whole shares its highest bound, so that no mask shows in a sun."""
+    bounds, step = np.array(seen.lower_bound), 2 if seen.cfa else 1
+    for y, x in np.ndindex(step, step):
+        plane = np.s_[y::step, x::step]
+        for size in _SHARING_WINDOWS:
+            is_deep = ndimage.minimum_filter(seen.saturated[plane], size)
+            if not is_deep.any():
+                break
+            bounds[plane][is_deep] = ndimage.maximum_filter(seen.lower_bound[plane], size)[is_deep]
+    return bounds

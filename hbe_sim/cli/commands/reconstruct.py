@@ -51,7 +51,7 @@ def reconstruct(
         str, typer.Option(metavar="NAME", help="For .png and .jpg: global or mantiuk.")
     ] = "global",
     exposure: Annotated[
-        float, typer.Option(metavar="STOPS", min=-100, max=100, help="Brightens a .png or .jpg.")
+        float, typer.Option(metavar="STOPS", help="Brightens a .png or .jpg.")
     ] = 0.0,
     mask: Annotated[
         Path | None,
@@ -76,7 +76,7 @@ def reconstruct(
     from hbe_sim.colour.demosaicing import DEMOSAICERS
     from hbe_sim.colour.develop import balance_gains, develop
     from hbe_sim.colour.orientation import upright
-    from hbe_sim.colour.tone import OPERATORS
+    from hbe_sim.colour.tone import OPERATORS, parse_stops
     from hbe_sim.io.captures import open_capture
     from hbe_sim.io.images import EXACT_SUFFIXES, check_outputs, image_suffix, write_image
     from hbe_sim.restoration import reconstruction
@@ -88,6 +88,7 @@ def reconstruct(
     check_outputs([output, uncertainty], [source, mask, camera])
     find_name(demosaic, DEMOSAICERS, "demosaicing method")
     find_name(tone, OPERATORS, "tone operator")
+    parse_stops(exposure)
     job = reconstruction.prepare_job(method, parse_settings(settings), uncertainty is not None)
     capture = open_capture(
         source, camera=camera, mask=mask, levels=levels, exposure_time=exposure_time

@@ -2,6 +2,7 @@
 
 import dataclasses
 import struct
+import zlib
 from pathlib import Path
 
 from hbe_sim.io.formats.oiio import read_with_oiio
@@ -10,6 +11,7 @@ from hbe_sim.io.formats.silence import silenced
 from hbe_sim.limits import check_frame_size
 
 _FIXED_POINT = 100_000
+_AFTER_HEADER = 33
 
 
 def read_png(file: Path) -> Picture:
@@ -27,6 +29,21 @@ def read_png(file: Path) -> Picture:
         points = [number / _FIXED_POINT for number in struct.unpack(">8I", chunks[b"cHRM"])]
         picture = dataclasses.replace(picture, chromaticities=(*points[2:], *points[:2]))
     return picture
+
+
+def state_colours(file: Path, original: Picture) -> None:
+    """Give a PNG that was just written the gamma and the chromaticities of ``original``."""
+    numbers = {}
+    if original.gamma is not None:
+        numbers[b"gAMA"] = [1 / original.gamma]
+    if original.chromaticities is not None:
+        numbers[b"cHRM"] = [*original.chromaticities[6:], *original.chromaticities[:6]]
+    added = b""
+    for name, values in numbers.items():
+        body = name + b"".join(struct.pack(">I", round(_FIXED_POINT * value)) for value in values)
+        added += struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
+    content = file.read_bytes()
+    file.write_bytes(content[:_AFTER_HEADER] + added + content[_AFTER_HEADER:])
 
 
 def _leading_chunks(file: Path) -> dict[bytes, bytes]:

@@ -1,0 +1,137 @@
+import dataclasses
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import hbe_sim
+from hbe_sim import BAYER_ORDERS, InputError, develop
+from hbe_sim.colour.demosaicing import DEMOSAICERS, hamilton_adams
+from hbe_sim.colour.matrices import scene_to_camera
+from hbe_sim.evaluation.colour_error import chart_errors, ciede2000, colour_error
+from hbe_sim.scenes.color_checker import patches
+from hbe_sim.sensor.cfa import sample
+
+MATRIX = ((0.73, -0.14, -0.05), (-0.80, 1.55, 0.25), (-0.18, 0.23, 0.83))
+D65 = np.array([0.95046, 1, 1.08906])
+
+
+@pytest.fixture
+def tinted(camera):
+    return camera.replace(colour_matrix=MATRIX)
+
+
+def shoot(scene, camera, cfa="RGGB", seconds=1):
+    return hbe_sim.simulate(scene, camera, np.ones(scene.shape[:2]), seconds, cfa)
+
+
+def test_grey_reaches_the_camera_as_its_matrix_says(tinted):
+    expected = np.array(MATRIX) @ D65
+    for grey in (np.ones((1, 1)), np.ones((1, 1, 3))):
+        assert scene_to_camera(grey, tinted)[0, 0] == pytest.approx(expected / expected[1], 1e-4)
+
+
+@pytest.mark.parametrize("demosaic", DEMOSAICERS)
+@pytest.mark.parametrize("cfa", BAYER_ORDERS)
+def test_a_flat_colour_comes_back_up_to_the_border(tinted, cfa, demosaic):
+    scene = np.broadcast_to([900.0, 400, 150], (7, 9, 3))
+    capture = shoot(scene, tinted, cfa)
+    assert develop(capture.truth, capture, demosaic=demosaic) == pytest.approx(scene, 1e-4)
+
+
+@pytest.mark.parametrize("cfa", BAYER_ORDERS)
+def test_hamilton_adams_follows_stripes_that_bilinear_colours(cfa):
+    stripes = np.random.default_rng(0).random(20)[:, None, None] * np.ones((20, 20, 3))
+    for grey in (stripes, stripes.swapaxes(0, 1)):
+        mosaic, inner = sample(grey, cfa), np.s_[4:-4, 4:-4]
+        assert hamilton_adams(mosaic, cfa)[inner] == pytest.approx(grey[inner])
+        assert np.abs(DEMOSAICERS["bilinear"](mosaic, cfa) - grey)[inner].max() > 0.1
+
+
+def test_hamilton_adams_green_is_the_mean_plus_a_quarter_of_the_curvature():
+    mosaic = np.zeros((9, 9))
+    mosaic[4, 2:7] = 10, 20, 16, 24, 14
+    assert hamilton_adams(mosaic, "RGGB")[4, 4, 1] == (20 + 24) / 2 + (2 * 16 - 10 - 14) / 4
+
+
+@pytest.mark.parametrize("demosaic", DEMOSAICERS)
+def test_bands_leave_no_seams(tinted, monkeypatch, demosaic):
+    capture = shoot(np.random.default_rng(0).uniform(0, 2e4, (211, 20, 3)), tinted, "GBRG")
+    whole = develop(capture.truth, capture, demosaic=demosaic)
+    monkeypatch.setattr("hbe_sim.colour.develop._BAND_PIXELS", 1)
+    assert develop(capture.truth, capture, demosaic=demosaic) == pytest.approx(whole, abs=0.1)
+
+
+@pytest.mark.parametrize("overexposure", [1.1, 1.5, 2, 100])
+def test_a_clipped_white_stays_neutral(tinted, overexposure):
+    capture = shoot(np.full((16, 16, 3), overexposure * tinted.full_well), tinted)
+    clipped = np.minimum(capture.truth, capture.full_scale)
+    red, green, blue = develop(clipped, capture)[8, 8]
+    assert red == pytest.approx(green, 0.01) == blue
+
+
+def test_a_clipped_red_lamp_stays_red(camera):
+    capture = shoot(np.broadcast_to([1e6, 500, 500], (16, 16, 3)), camera)
+    pixel = develop(np.minimum(capture.truth, capture.full_scale), capture)[8, 8]
+    assert pixel == pytest.approx([capture.full_scale, 500, 500], 1e-4)
+
+
+def test_the_white_balance_makes_its_white_grey(tinted):
+    mosaic = sample(np.broadcast_to([100.0, 300, 60], (8, 8, 3)), "RGGB")
+    plain = hbe_sim.Capture(np.zeros((8, 8), int), tinted, np.ones((8, 8)), cfa="RGGB")
+    as_shot = dataclasses.replace(plain, white_balance=(3, 1, 5))
+    assert develop(mosaic, as_shot) == pytest.approx(300, 1e-4)
+    assert develop(mosaic, plain, white_balance="6, 2, 10") == pytest.approx(300, 1e-4)
+    assert np.array_equal(
+        develop(mosaic, as_shot, white_balance="Daylight"), develop(mosaic, plain)
+    )
+    with pytest.raises(InputError, match="three multipliers"):
+        develop(mosaic, plain, white_balance=(1, 0, 1))
+
+
+@pytest.mark.parametrize("cfa", [None, "RGGB"])
+def test_the_result_is_turned_upright(camera, cfa):
+    capture = shoot(np.random.default_rng(0).uniform(0, 100, (6, 10, 3)), camera, cfa)
+    turned = dataclasses.replace(capture, orientation=6)
+    flat = develop(capture.truth, turned, rotate=False)
+    assert np.array_equal(develop(capture.truth, turned), np.rot90(flat, -1))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 5), (2, 2), (3, 2)])
+def test_a_tiny_grey_mosaic_develops_to_grey(camera, shape):
+    capture = shoot(np.full(shape, 8.0), camera)
+    assert develop(capture.truth, capture) == pytest.approx(8, 1e-5)
+
+
+def test_ciede2000_of_two_greys_about_mid_lightness_is_their_difference_in_lightness():
+    first, second = (np.full(3, ((lightness + 16) / 116) ** 3) for lightness in (48, 52))
+    assert ciede2000(first, second) == pytest.approx(4, 1e-3)
+
+
+def test_an_error_costs_the_same_in_every_chart_and_in_any_unit():
+    truth = hbe_sim.read_scene("builtin:color-checker")
+    reddish = truth * [1.2, 1, 1]
+    errors = chart_errors(reddish, truth)
+    assert errors[0] > 2
+    assert errors == pytest.approx(errors[0], 1e-3)
+    assert colour_error(1e6 * reddish, 1e6 * truth) == pytest.approx(
+        colour_error(reddish, truth), 1e-3
+    )
+    assert colour_error(truth, truth) == 0
+
+
+def test_the_chart_s_greys_run_from_white_to_black():
+    scene = hbe_sim.read_scene("builtin:color-checker")
+    white, black = (scene[patches()[index].window].mean() for index in (18, 23))
+    assert (white, black) == pytest.approx((0.88, 0.03), abs=0.03)
+
+
+def test_loading_colour_science_leaves_the_process_as_it_was():
+    script = (
+        "import numpy; from hbe_sim.colour.library import colour_science;"
+        "before = numpy.get_printoptions(); colour_science();"
+        "assert numpy.get_printoptions() == before"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert run.stderr == b""
