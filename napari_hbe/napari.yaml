@@ -1,2 +1,98 @@
 name: hbe-sim
 display_name: hbe-sim
+categories: [Image Processing, Simulation, Visualization]
+contributions:
+  commands:
+    - id: hbe-sim.sensor
+      title: Sensor panel
+      python_name: napari_hbe.panels.sensor:SensorPanel
+    - id: hbe-sim.reconstruct
+      title: Reconstruct panel
+      python_name: napari_hbe.panels.reconstruct:ReconstructPanel
+    - id: hbe-sim.compare
+      title: Compare panel
+      python_name: napari_hbe.panels.compare:ComparePanel
+    - id: hbe-sim.read
+      title: Open an HDR scene or a capture
+      python_name: napari_hbe.readers:get_reader
+    - id: hbe-sim.write_image
+      title: Save linear values
+      python_name: napari_hbe.writers:write_image
+    - id: hbe-sim.write_capture
+      title: Save the capture
+      python_name: napari_hbe.writers:write_capture
+    - id: hbe-sim.studio
+      title: Studio
+      python_name: napari_hbe.samples:studio
+    - id: hbe-sim.interior
+      title: Interior
+      python_name: napari_hbe.samples:interior
+    - id: hbe-sim.step_wedge
+      title: Step wedge
+      python_name: napari_hbe.samples:step_wedge
+    - id: hbe-sim.zone_plate
+      title: Zone plate
+      python_name: napari_hbe.samples:zone_plate
+    - id: hbe-sim.slanted_edge
+      title: Slanted edge
+      python_name: napari_hbe.samples:slanted_edge
+    - id: hbe-sim.dead_leaves
+      title: Dead leaves
+      python_name: napari_hbe.samples:dead_leaves
+    - id: hbe-sim.color_checker
+      title: ColorChecker
+      python_name: napari_hbe.samples:color_checker
+  widgets:
+    - command: hbe-sim.sensor
+      display_name: Sensor
+    - command: hbe-sim.reconstruct
+      display_name: Reconstruct
+    - command: hbe-sim.compare
+      display_name: Compare
+  readers:
+    - command: hbe-sim.read
+      accepts_directories: false
+      filename_patterns: [
+        "*.sve", "*.exr", "*.hdr", "*.pfm", "*.3fr", "*.arw", "*.cr2", "*.cr3", "*.crw", "*.dcr",
+        "*.dng", "*.erf", "*.fff", "*.iiq", "*.kdc", "*.mef", "*.mos", "*.mrw", "*.nef", "*.nrw",
+        "*.orf", "*.pef", "*.raf", "*.raw", "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw", "*.x3f",
+      ]
+  writers:
+    - command: hbe-sim.write_image
+      display_name: linear values
+      layer_types: [image]
+      filename_extensions: [.exr, .tif, .tiff]
+    - command: hbe-sim.write_image
+      display_name: linear values
+      layer_types: [labels]
+      filename_extensions: [.exr, .tif, .tiff]
+    - command: hbe-sim.write_capture
+      display_name: capture
+      layer_types: [image]
+      filename_extensions: [.sve]
+    - command: hbe-sim.write_capture
+      display_name: capture
+      layer_types: [labels]
+      filename_extensions: [.sve]
+  sample_data:
+    - command: hbe-sim.studio
+      key: studio
+      display_name: Studio
+    - command: hbe-sim.interior
+      key: interior
+      display_name: Interior
+    - command: hbe-sim.step_wedge
+      key: step-wedge
+      display_name: Step wedge
+    - command: hbe-sim.zone_plate
+      key: zone-plate
+      display_name: Zone plate
+    - command: hbe-sim.slanted_edge
+      key: slanted-edge
+      display_name: Slanted edge
+    - command: hbe-sim.dead_leaves
+      key: dead-leaves
+      display_name: Dead leaves
+    - command: hbe-sim.color_checker
+      key: color-checker
+      display_name: ColorChecker

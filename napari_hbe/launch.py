@@ -1,0 +1,66 @@
+"""``hbe-sim view``: napari with the panels docked and something to look at."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import napari
+from napari.layers import Layer
+from napari.settings import get_settings
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QTabWidget
+
+from napari_hbe.notices import collected_caveats, notify_warning
+from napari_hbe.readers import CAPTURE_SUFFIXES, SCENE_SUFFIXES, read_layer
+
+PLUGIN = "hbe-sim"
+PANELS = "Sensor", "Reconstruct", "Compare"
+_SAMPLE = "builtin:interior"
+_PANEL_WIDTH = 380
+
+
+def launch(source: str | None = None) -> None:
+    """Open ``source``, or else a sample, and return when the window is closed."""
+    with collected_caveats() as caveats:
+        content = read_layer(source or _SAMPLE)
+    viewer = napari.Viewer(title=PLUGIN, show_welcome_screen=False)
+    furnish(viewer, content)
+    for caveat in caveats:
+        QTimer.singleShot(0, partial(notify_warning, caveat))
+    with preferring_our_reader():
+        napari.run()
+
+
+def furnish(viewer: Any, content: Any) -> None:
+    """Dock the three panels as tabs, and add the layer that `read_layer` gave."""
+    docks = [viewer.window.add_plugin_dock_widget(PLUGIN, n, tabify=True)[0] for n in PANELS]
+    for dock, name in zip(docks, PANELS, strict=True):
+        dock.setWindowTitle(name)
+    window = docks[0].parent()
+    window.setTabPosition(Qt.DockWidgetArea.RightDockWidgetArea, QTabWidget.TabPosition.North)
+    window.resizeDocks(docks, [_PANEL_WIDTH] * len(docks), Qt.Orientation.Horizontal)
+    is_capture = content[1]["name"] == "Raw"
+    QTimer.singleShot(0, docks[1 if is_capture else 0].raise_)
+    viewer.add_layer(Layer.create(*content))
+
+
+@contextmanager
+def preferring_our_reader() -> Iterator[None]:
+    """napari lists EXR and raw files among its own, so each drop would ask which reader to use.
+
+    The user's own preferences stay, and ours are taken back afterwards.
+    """
+    settings = get_settings().plugins
+    suffixes = SCENE_SUFFIXES + CAPTURE_SUFFIXES
+    patterns = {f"*{case(suffix)}" for suffix in suffixes for case in (str.lower, str.upper)}
+    added = patterns - settings.extension2reader.keys()
+    settings.extension2reader = dict.fromkeys(added, PLUGIN) | settings.extension2reader
+    try:
+        yield
+    finally:
+        settings.extension2reader = {
+            pattern: reader
+            for pattern, reader in settings.extension2reader.items()
+            if not (pattern in added and reader == PLUGIN)
+        }

@@ -1,0 +1,1 @@
+"""The three panels and their parts."""

@@ -1,0 +1,179 @@
+"""A shot as the viewer holds it: the capture, how it was made, and what is drawn from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hbe_sim
+from hbe_sim import Array, Camera, Capture, Window
+from napari_hbe.tone import Tone
+
+# A mask with more levels than this is drawn in as many bands, and cannot be painted.
+MOST_LEVELS = 16
+SATURATED, UNDEREXPOSED = 1, 2
+
+# Where a row and a column of the sensor lie in the upright picture, for each EXIF orientation.
+_TURNS = {
+    1: ((1, 0), (0, 1)),
+    2: ((1, 0), (0, -1)),
+    3: ((-1, 0), (0, -1)),
+    4: ((-1, 0), (0, 1)),
+    5: ((0, 1), (1, 0)),
+    6: ((0, 1), (-1, 0)),
+    7: ((0, -1), (-1, 0)),
+    8: ((0, -1), (1, 0)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Linear light. ``source`` is what `hbe_sim.read_scene` reads it from, if anything."""
+
+    light: Array
+    name: str
+    source: str | None
+    to_world: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recipe:
+    """The Sensor panel's settings. ``mask`` names a pattern, or holds painted labels."""
+
+    scene: Scene
+    crop: Window | None
+    camera: Camera
+    camera_file: str | None
+    mask: str | Array
+    mask_options: Mapping[str, Any]
+    levels: tuple[float, ...]
+    cfa: str | None
+    exposure_time: float | None
+    seed: int
+
+    @property
+    def light(self) -> Array:
+        """The part of the scene that is photographed."""
+        return self.scene.light if self.crop is None else self.scene.light[self.crop]
+
+    def arguments(self) -> dict[str, Any]:
+        """What `hbe_sim.compare` and `hbe_sim.command_line` both take to repeat the shot."""
+        names = "camera", "mask", "mask_options", "levels", "cfa", "exposure_time", "seed"
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shot:
+    """Label ``k`` in ``labels`` stands for ``levels[k - 1]``. ``truth`` is in colour for Bayer."""
+
+    capture: Capture
+    name: str
+    recipe: Recipe | None
+    file: Path | None
+    to_world: Array
+    levels: tuple[float, ...]
+    labels: Array = field(repr=False)
+    states: Array = field(repr=False)
+    truth: Array | None = field(repr=False)
+    tone: Tone
+    level_shares: tuple[float, ...]
+    saturated_share: float
+    underexposed_share: float
+
+    @property
+    def is_paintable(self) -> bool:
+        """Whether the labels hold the mask exactly."""
+        return len(self.capture.levels) <= MOST_LEVELS
+
+
+def take_shot(recipe: Recipe) -> Shot:
+    """Simulate, exactly as ``hbe-sim simulate`` would."""
+    light = recipe.light
+    if isinstance(recipe.mask, str):
+        arguments = recipe.mask, light.shape[:2], recipe.levels, recipe.seed
+        mask = hbe_sim.make_mask(*arguments, cfa=recipe.cfa, **recipe.mask_options)
+    else:
+        mask = exposures_of(recipe.mask, recipe.levels)
+    capture = hbe_sim.simulate(
+        light, recipe.camera, mask, recipe.exposure_time, recipe.cfa, recipe.seed
+    )
+    to_world = moved(recipe.scene.to_world, recipe.crop)
+    return _shot(capture, recipe.scene.name, to_world, recipe=recipe)
+
+
+def open_shot(file: Path) -> Shot:
+    """A ``.sve`` or camera raw file, placed upright."""
+    capture = hbe_sim.open_capture(file)
+    to_world = np.eye(3)
+    to_world[:2, :2] = _TURNS[capture.orientation]
+    to_world[:2, 2] = -np.minimum(to_world[:2, :2] @ (np.array(capture.shape) - 1), 0)
+    return _shot(capture, file.name, to_world, file=file)
+
+
+def moved(to_world: Array, window: Window | None) -> Array:
+    """The placement of the part of a frame under ``window``."""
+    shift = np.eye(3)
+    if window is not None:
+        shift[:2, 2] = window[0].start, window[1].start
+    return np.asarray(to_world @ shift)
+
+
+def exposures_of(labels: Array, levels: tuple[float, ...]) -> Array:
+    """The mask that painted labels stand for: label 1 is the lowest level."""
+    rising = np.unique(np.array(levels, np.float32))
+    strays = (labels < 1) | (labels > len(rising))
+    if strays.any():
+        raise hbe_sim.InputError(
+            f"{np.count_nonzero(strays):,} pixels of the mask have the label {labels[strays][0]}, "
+            f"which is no level; paint them with a label from 1 to {len(rising)}"
+        )
+    return np.asarray(rising[labels - 1])
+
+
+def _shot(
+    capture: Capture,
+    name: str,
+    to_world: Array,
+    *,
+    recipe: Recipe | None = None,
+    file: Path | None = None,
+) -> Shot:
+    levels = _legend_levels(capture, recipe)
+    between = np.sqrt(np.multiply(levels[:-1], levels[1:]))
+    labels = (np.searchsorted(between, capture.mask) + 1).astype(np.uint8)
+    states = capture.underexposed.astype(np.uint8) * np.uint8(UNDEREXPOSED)
+    states[capture.saturated] = SATURATED
+    truth = None if capture.truth is None else hbe_sim.develop(capture.truth, capture, rotate=False)
+    return Shot(
+        capture=capture,
+        name=name,
+        recipe=recipe,
+        file=file,
+        to_world=to_world,
+        levels=levels,
+        labels=labels,
+        states=states,
+        truth=truth,
+        tone=Tone(_samples(capture) if truth is None else truth),
+        level_shares=tuple(float(np.mean(labels == k + 1)) for k in range(len(levels))),
+        saturated_share=float(np.mean(states == SATURATED)),
+        underexposed_share=float(np.mean(states == UNDEREXPOSED)),
+    )
+
+
+def _legend_levels(capture: Capture, recipe: Recipe | None) -> tuple[float, ...]:
+    """Levels that were asked for keep their labels even while no pixel has them."""
+    used = capture.levels
+    if len(used) > MOST_LEVELS:
+        return tuple(np.geomspace(used[0], used[-1], MOST_LEVELS).tolist())
+    asked = sorted(set(recipe.levels)) if recipe else []
+    is_covered = np.isin(np.array(used, np.float32), np.array(asked, np.float32)).all()
+    return tuple(asked) if is_covered and len(asked) <= MOST_LEVELS else used
+
+
+def _samples(capture: Capture) -> Array:
+    """What stands for the scene where there is no truth."""
+    seen = hbe_sim.observe(capture)
+    return np.asarray(np.maximum(seen.values, seen.lower_bound), np.float32)
