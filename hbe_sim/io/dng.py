@@ -55,6 +55,7 @@ def write_dng(capture: Capture, path: PathLike) -> None:
             temporary,
             raw,
             photometric="minisblack",
+            subfiletype=1,
             byteorder="<",
             bigtiff=False,
             software="hbe-sim",
@@ -62,10 +63,11 @@ def write_dng(capture: Capture, path: PathLike) -> None:
             rowsperstrip=len(raw),
             extratags=[(*tag, True) for tag in tags],
         )
-        # tifffile would take LinearRaw for three samples a pixel.
-        with tifffile.TiffFile(temporary, mode="r+b") as tiff:
-            kind = _CFA if capture.cfa else _LINEAR_RAW
-            tiff.pages.first.tags["PhotometricInterpretation"].overwrite(kind)
+        # tifffile leaves out a subfile type of 0, and takes LinearRaw for three samples a pixel.
+        with tifffile.TiffFile(temporary, mode="r+") as tiff:
+            written = tiff.pages.first.tags
+            written["NewSubfileType"].overwrite(0)
+            written["PhotometricInterpretation"].overwrite(_CFA if capture.cfa else _LINEAR_RAW)
 
 
 def read_dng(file: Path) -> Capture | None:

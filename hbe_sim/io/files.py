@@ -20,7 +20,10 @@ def expanded(path: PathLike) -> Path:
         raise InputError(f"a path must be text or a Path, not {type(path).__name__}")
     if "\0" in str(path):
         raise FileError(f"{str(path)!r} holds a null character; check the path")
-    return Path(os.path.expanduser(path))  # noqa: PTH111; Path's raises for an unknown user
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
 
 
 def existing_file(path: PathLike) -> Path:
@@ -76,7 +79,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 def protect_inputs(output: PathLike, inputs: Iterable[object]) -> None:
     """Refuse an output that is one of the inputs, under any name or link."""
-    target = expanded(output)
+    target = Path(os.path.realpath(expanded(output)))
     for source in inputs:
         if not isinstance(source, str | os.PathLike):
             continue

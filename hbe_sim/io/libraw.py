@@ -109,7 +109,7 @@ def _complaints() -> Iterator[list[bytes]]:
 
 def _copy_out(image: Any, tags: dict[str, Any], file: Path) -> RawFile:
     cfa, channels = _layout(image, file)
-    black = tuple(float(image.black_level_per_channel[channel]) for channel in channels)
+    black = _black_levels(image, channels, tags)
     white = float(image.white_level)
     if white <= max(black):
         raise FileError(f"{file} has its white level under its black level; it is damaged")
@@ -123,7 +123,7 @@ def _copy_out(image: Any, tags: dict[str, Any], file: Path) -> RawFile:
         black_levels=black,
         white_level=float(linear) if (white + max(black)) / 2 < linear < white else white,
         exposure_time=_exposure_time(image, tags),
-        iso=_positive(image.other.iso_speed),
+        iso=_positive(image.other.iso_speed) or _positive(tags.get("ISOSpeedRatings")),
         white_balance=balance if cfa and all(map(_positive, balance)) else None,
         colour_matrix=_colour_matrix(image, tags) if cfa else None,
         orientation=_EXIF_ORIENTATION[image.sizes.flip & 7],
@@ -153,9 +153,21 @@ def _layout(image: Any, file: Path) -> tuple[str | None, list[int]]:
     return cfa, channels
 
 
-def _positive(value: float) -> float | None:
+def _black_levels(image: Any, channels: list[int], tags: dict[str, Any]) -> tuple[float, ...]:
+    """LibRaw makes a DNG's odd margin even, and forgets that the black pattern moves with it."""
+    black = np.array(image.black_level_per_channel, np.float64)[channels].reshape(2, 2)
+    with suppress(KeyError, TypeError, ValueError):
+        if tags["BlackLevelRepeatDim"] == (2, 2):
+            top, left = tags["ActiveArea"][:2]
+            black = np.roll(
+                black, (image.sizes.top_margin - top, image.sizes.left_margin - left), (0, 1)
+            )
+    return tuple(black.ravel().tolist())
+
+
+def _positive(value: object) -> float | None:
     """The number without the tail that float32 gave it, or None where it is not recorded."""
-    return float(f"{value:.6g}") if 0 < value < np.inf else None
+    return float(f"{value:.6g}") if isinstance(value, int | float) and 0 < value < np.inf else None
 
 
 def _exposure_time(image: Any, tags: dict[str, Any]) -> float | None:

@@ -70,7 +70,7 @@ def unpack(stream: IO[bytes], file: Path, **given: Array) -> Capture:
     if header.get("camera_has_prnu_map"):
         camera = camera.replace(prnu_map=arrays["prnu_map"])
     settings = {name: header[name] for name in _SETTINGS if name in header}
-    return Capture(camera=camera, **given, **arrays, **settings)
+    return Capture(camera=camera, **{**settings, **arrays, **given})
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 from skimage.registration import phase_cross_correlation
+from threadpoolctl import threadpool_limits
 
 from hbe_sim.arrays import Array, Window, read_only
 from hbe_sim.errors import InputError
@@ -15,7 +16,7 @@ from hbe_sim.sensor.cfa import SITES
 _TILE = 96  # in 2 x 2 cells
 _SMALLEST_TILE = 12
 _GRID = 14
-_PASSES = 3
+_PASSES = 2
 _LIKENESS = 0.6  # the least correlation at which a tile counts as found
 _TILES_FOR_TERMS = {6: 40, 3: 6, 1: 1}
 _STRIP = 256
@@ -82,7 +83,8 @@ def measure_motion(fixed: Array, fixed_motion: Motion, moving: Array) -> Motion:
     wanted = [_tile(fixed, fixed_motion, corner, side) for corner in corners]
     for _ in range(_PASSES):
         seen = (_tile(moving, motion, corner, side) for corner in corners)
-        errors = np.array([_match(*pair) for pair in zip(wanted, seen, strict=True)])
+        with threadpool_limits(1, "blas"):  # its threads cost more than these small products
+            errors = np.array([_match(*pair) for pair in zip(wanted, seen, strict=True)])
         found = np.isfinite(errors[:, 0])
         if not found.any():
             return unknown
@@ -110,35 +112,28 @@ def moved_back(frame: Capture, motion: Motion, *, interpolate: bool) -> Capture:
     new_gains = None if gains is None else np.empty_like(gains)
     for top, left in SITES[: step * step]:
         plane = np.s_[top::step, left::step]
-        source = _Source(frame.raw[plane], np.floor(frame.camera.saturation), interpolate)
-        rows, columns = (np.arange(size) for size in source.values.shape)
+        values, spline = np.ascontiguousarray(frame.raw[plane]), None
+        if interpolate:
+            spline = ndimage.spline_filter(values, output=np.float32, mode="nearest")
+        rows, columns = (np.arange(size) for size in values.shape)
         for strip in np.array_split(rows, len(rows) // _STRIP + 1):
             y, x = strip[:, None], columns[None, :]
             at = motion.shift(step * y + top, step * x + left) / step + np.broadcast_arrays(y, x)
-            raw[plane][strip] = source.sample(at)
+            raw[plane][strip] = _resampled(values, spline, at, np.floor(frame.camera.saturation))
             if gains is not None and new_gains is not None:
                 new_gains[plane][strip] = _sample(gains[plane], at, int(interpolate))
     return dataclasses.replace(frame, raw=read_only(raw), prnu_map=new_gains)
 
 
-class _Source:
-    """One colour plane, ready to be sampled between its pixels."""
-
-    def __init__(self, values: Array, saturation: float, interpolate: bool) -> None:
-        self.values, self.saturation, self.interpolate = values, saturation, interpolate
-        if interpolate:
-            self.spline = ndimage.spline_filter(values, output=np.float32, mode="nearest")
-            self.near_clipping = ndimage.maximum_filter(values, 3) >= saturation
-
-    def sample(self, at: Array) -> Array:
-        """Beside a clipped pixel the nearest value, as a blend would be neither true nor clipped."""
-        nearest = _sample(self.values, at, 0)
-        if not self.interpolate:
-            return nearest
-        smooth = np.clip(_sample(self.spline, at, 3), 0, self.saturation)
-        if self.values.dtype.kind != "f":
-            smooth = np.rint(smooth)
-        return np.where(_sample(self.near_clipping, at, 0), nearest, smooth)
+def _resampled(values: Array, spline: Array | None, at: Array, saturation: float) -> Array:
+    """A pixel whose nearest source is clipped stays clipped: a blend would pass for a reading."""
+    nearest = _sample(values, at, 0)
+    if spline is None:
+        return nearest
+    smooth = np.clip(_sample(spline, at, 3), 0, saturation)
+    if values.dtype.kind != "f":
+        smooth = np.rint(smooth)
+    return np.where(nearest >= saturation, nearest, smooth)
 
 
 def _sample(image: Array, at: Array, order: int) -> Array:

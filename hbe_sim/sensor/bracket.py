@@ -151,8 +151,9 @@ def read_bracket(
     tell = progress or (lambda _: None)
     how = find_name(align, ("cubic", "nearest"), "alignment") if isinstance(align, str) else "cubic"
     shots = _open_all(frames, lambda share: tell(0.25 * share))
-    shots.sort(key=lambda shot: float(shot.brightness.mean.mean()))
+    shots.sort(key=lambda shot: shot.capture.raw.mean() - shot.capture.black[:2, :2].mean())
     captures = _with_one_camera([shot.capture for shot in shots], camera)
+    shots = [dataclasses.replace(s, capture=c) for s, c in zip(shots, captures, strict=True)]
     motions = _motions(shots, lambda share: tell(0.3 + 0.3 * share))
     found = _describe(shots, motions)
     _warn_of_tags(found)

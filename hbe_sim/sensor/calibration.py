@@ -261,7 +261,7 @@ def _patterns(
 ) -> Patterns:
     """From the longest series, as in the standard. Where all are pairs, all are pooled."""
     linear = [flat for flat, fitted in zip(flats, curve.fitted, strict=True) if fitted.all()]
-    linear = linear or flats[:1]
+    linear = linear or [flats[0]]
     bright = [flat for flat in linear if flat.mean.mean() >= linear[len(linear) // 4].mean.mean()]
     share = (1 - reader.done) / 2
     means = [_mean_frame(stacks, reader, share) for stacks in (bright, darks)]

@@ -104,9 +104,7 @@ class Capture:
 
     def crop(self, window: Window) -> "Capture":
         """The part under ``numpy.s_[top:bottom, left:right]``, with its own CFA order."""
-        top, left = (part.indices(size)[0] for part, size in zip(window, self.shape, strict=True))
-        if any(part.step not in (None, 1) for part in window):
-            raise InputError("a crop takes every row and column; leave out the step")
+        top, left = _corner(window, self.shape)
         black = self.black_levels
         return dataclasses.replace(
             self,
@@ -132,6 +130,18 @@ class Capture:
         if len(levels) != 4 or not 0 <= min(levels) <= max(levels) < self.camera.saturation:
             raise InputError(f"black_levels must be 4 values from 0 to saturation, not {levels}")
         return levels
+
+
+def _corner(window: Window, shape: tuple[int, int]) -> tuple[int, int]:
+    try:
+        rows, columns = (range(*part.indices(n)) for part, n in zip(window, shape, strict=True))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"cannot crop to {window!r}; give np.s_[top:bottom, left:right]") from None
+    if rows.step != 1 or columns.step != 1:
+        raise InputError("a crop takes every row and column; leave out the step")
+    if not (rows and columns):
+        raise InputError(f"the crop holds no pixel; keep it within {shape[0]} x {shape[1]}")
+    return rows.start, columns.start
 
 
 def _checked_raw(data: Any) -> Array:

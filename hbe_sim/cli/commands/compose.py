@@ -69,7 +69,7 @@ def compose(
             align="nearest" if nearest else align,
             progress=lambda share: progress(0.85 * share),
         )
-        capture = bracket.compose(mask, seed=seed, **options)  # type: ignore[arg-type]
+        capture = bracket.compose(mask, seed=seed, **options)
         capture.save(output)
     typer.echo(_table(bracket.frames))
     say(f"Wrote {output}: {capture.shape[0]} x {capture.shape[1]}, {capture.cfa or 'monochrome'}.")
