@@ -32,11 +32,11 @@ def none(request: MaskRequest) -> Array:
 def regular(request: MaskRequest) -> Array:
     """A small repeating tile, 2 x 2 for four levels; under a CFA, one for each colour."""
     count = len(request.levels)
-    y, x = np.ogrid[: request.shape[0], : request.shape[1]]
-    if request.cfa is None:
-        return request.from_indices(_lattice(y, x, count))
-    site = 2 * (y % 2) + x % 2
-    return request.from_indices((_lattice(y // 2, x // 2, count) + site) % count)
+    y, x = _one_period(request)
+    indices = _lattice(y, x, count)
+    if request.cfa is not None:
+        indices = (_lattice(y // 2, x // 2, count) + 2 * (y % 2) + x % 2) % count
+    return mask_files.repeat_tile(request.from_indices(indices), request.shape)
 
 
 def random(request: MaskRequest, *, shares: Shares = None) -> Array:
@@ -90,8 +90,9 @@ def blue_noise(request: MaskRequest, *, shares: Shares = None) -> Array:
 
 def quad_bayer(request: MaskRequest) -> Array:
     """The regular tile with one level for each 2 x 2 quad, so that a Bayer cell clips as one."""
-    y, x = np.ogrid[: request.shape[0], : request.shape[1]]
-    return request.from_indices(_lattice(y // 2, x // 2, len(request.levels)))
+    y, x = _one_period(request)
+    indices = _lattice(y // 2, x // 2, len(request.levels))
+    return mask_files.repeat_tile(request.from_indices(indices), request.shape)
 
 
 def rows(
@@ -166,6 +167,12 @@ def _repeat(request: MaskRequest, exposures: Array, unit: str) -> Array:
 def _edges(shares: tuple[float, ...] | None, count: int) -> Array:
     """The points between 0 and 1 at which one level gives way to the next."""
     return np.asarray(np.cumsum(parse_shares(shares, count))[:-1])
+
+
+def _one_period(request: MaskRequest) -> tuple[Array, Array]:
+    """Row and column numbers of a square over which a lattice of pixels or cells repeats."""
+    rows, columns = (min(length, 2 * len(request.levels)) for length in request.shape)
+    return np.arange(rows)[:, None], np.arange(columns)
 
 
 def _lattice(y: Array, x: Array, count: int) -> Array:

@@ -1,0 +1,135 @@
+"""``hbe-sim design``: which mask and which levels, for a camera and a range or some scenes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hbe_sim.cli.arguments import (
+    CameraName,
+    Cfa,
+    MethodName,
+    Seed,
+    Settings,
+    Threads,
+    parse_settings,
+)
+from hbe_sim.cli.columns import print_table, printable
+from hbe_sim.cli.console import progress_bar, say
+from hbe_sim.cli.shot_flags import ShotFlags
+
+if TYPE_CHECKING:
+    from hbe_sim.arrays import Array
+    from hbe_sim.evaluation.design_results import Recommendation
+
+
+def register(app: typer.Typer) -> None:
+    app.command("design")(design)
+
+
+def design(
+    scenes: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENE]...", help="Image files or builtin:NAME to design for."),
+    ] = None,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="For design.toml, report.html and results.csv."
+        ),
+    ] = Path("design"),
+    stops: Annotated[
+        float | None, typer.Option(metavar="N", help="The dynamic range that it must cover.")
+    ] = None,
+    min_snr: Annotated[
+        float, typer.Option(metavar="DB", help="The SNR from which the range counts.")
+    ] = 0.0,
+    held_out: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SCENE",
+            help="Measure the gain on this; may be repeated. Default: every second scene.",
+        ),
+    ] = None,
+    camera: CameraName = "canon-7d-iso200",
+    camera_settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--camera-set",
+            metavar="KEY=VALUE",
+            help="Change a figure of the camera; may be repeated.",
+        ),
+    ] = None,
+    cfa: Cfa = None,
+    max_levels: Annotated[int, typer.Option(help="The most levels that a mask may have.")] = 4,
+    patterns: Annotated[
+        str, typer.Option(metavar="LIST", help="The patterns to try; the first ranks the levels.")
+    ] = "blue-noise,shuffled,regular,random",
+    shortlist: Annotated[int, typer.Option(help="How many sets of levels to reconstruct.")] = 5,
+    pixels: Annotated[
+        int, typer.Option(help="How much of each scene a candidate reconstructs; sets the time.")
+    ] = 100_000,
+    method: MethodName = None,
+    settings: Settings = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+) -> None:
+    """Find the best mask for a camera, and for a range in stops or your scenes.
+
+    Levels and their shares are searched analytically, and the best few are ranked by real
+    reconstruction. The gain is measured on other scenes. Example: hbe-sim design --stops 18
+    """
+    from hbe_sim.evaluation.design_report import DESIGN, write_design_report
+    from hbe_sim.evaluation.design_search import search_design
+    from hbe_sim.evaluation.report_files import check_report_folder
+    from hbe_sim.io.files import protect_inputs
+
+    inputs = [*(scenes or ()), *(held_out or ()), camera]
+    check_report_folder(output, inputs)
+    protect_inputs(output / DESIGN, inputs)
+    sensor = ShotFlags(camera=camera, camera_settings=camera_settings).sensor().camera
+    with progress_bar("Searching") as progress:
+        found = search_design(
+            sensor,
+            _read(scenes),
+            stops=stops,
+            min_snr=min_snr,
+            held_out=_read(held_out),
+            cfa=cfa,
+            max_levels=max_levels,
+            patterns=patterns,
+            shortlist=shortlist,
+            pixels=pixels,
+            method=method,
+            options=parse_settings(settings),
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+        report = write_design_report(found, output)
+    _print_ranking(found)
+    say(f"Saved {output / DESIGN} for `hbe-sim simulate --design`. Open {report.absolute()}")
+
+
+def _read(sources: list[str] | None) -> dict[str, "Array"]:
+    """Scenes by their file names, or by their paths where two names are alike."""
+    from hbe_sim.io.scenes import read_scene
+
+    paths = {source: Path(source).name for source in sources or ()}
+    names = list(paths.values())
+    return {
+        name if names.count(name) == 1 else source: read_scene(source)
+        for source, name in paths.items()
+    }
+
+
+def _print_ranking(found: "Recommendation") -> None:
+    rows = [["PU21-PSNR in dB", "", "stops", "searched", "held out"]]
+    for candidate in found.ranking:
+        unseen = candidate.held_out_score
+        figures = f"{candidate.stops:.1f}", f"{candidate.search_score:.2f}"
+        remark = found.remark(candidate)
+        rows.append([str(candidate), remark, *figures, "" if unseen is None else f"{unseen:.2f}"])
+    print_table(rows, left=2)
+    typer.echo()
+    typer.echo(printable(found.verdict))
