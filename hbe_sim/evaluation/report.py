@@ -22,6 +22,7 @@ from hbe_sim.io.files import PathLike
 from hbe_sim.restoration.observation import observe
 from hbe_sim.sensor.camera import camera_parameters
 from hbe_sim.sensor.capture import Capture
+from hbe_sim.sensor.simulation import auto_exposure
 
 # Past this many pixels a whole picture is stored as JPEG. Details are always exact.
 _LOSSLESS_PIXELS = 2**17
@@ -125,15 +126,24 @@ def _shot(capture: Capture, windows: dict[str, Window]) -> dict[str, Any]:
 
 def _facts(comparison: Comparison) -> dict[str, str]:
     capture = comparison.capture
-    seconds = capture.exposure_time
     facts = {
         "Camera": capture.camera.name,
         "Sensor": f"{capture.shape[1]} × {capture.shape[0]}, {capture.cfa or 'monochrome'}",
         "Mask": comparison.mask,
         "Levels": levels_text(capture.levels, ", "),
-        "Exposure": f"1/{1 / seconds:.4g} s" if 1e-4 < seconds < 0.3 else f"{seconds:.4g} s",
+        "Exposure": _exposure(capture),
     }
     return facts if comparison.seed is None else facts | {"Seed": str(comparison.seed)}
+
+
+def _exposure(capture: Capture) -> str:
+    """An automatic time is in no real unit, since the scene is in none."""
+    seconds, truth = capture.exposure_time, capture.truth
+    if truth is not None and seconds == auto_exposure(
+        truth, capture.camera, float(capture.mask.min())
+    ):
+        return "for the highlights"
+    return f"1/{1 / seconds:.4g} s" if 1e-4 < seconds < 0.3 else f"{seconds:.4g} s"
 
 
 def _rows(comparison: Comparison) -> list[dict[str, Any]]:

@@ -12,7 +12,6 @@ from hbe_sim.arrays import Array
 from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import upright
 from hbe_sim.colour.tone import tone_map
-from hbe_sim.colour.transfer import srgb_encode
 from hbe_sim.evaluation.details import block_means, choose_details
 from hbe_sim.evaluation.metrics import pu21_encode, scene_white
 from hbe_sim.evaluation.results import MOST_LEVELS
@@ -92,10 +91,12 @@ def mask_picture(capture: Capture) -> tuple[Array, dict[float, str]]:
 
 
 def raw_picture(capture: Capture) -> Array:
-    """Raw values from black level to saturation, at full size, with no more than the sRGB curve."""
+    """Raw values from black level to saturation, at full size, on a logarithmic scale."""
     black = capture.black
-    share = np.clip((capture.raw - black) / (capture.camera.saturation - black), 0, 1)
-    return upright(srgb_encode(share), capture.orientation)
+    span = capture.camera.saturation - black
+    toe = np.maximum(capture.camera.read_variance**0.5, span / 2**14)
+    share = np.log1p(np.clip(capture.raw - black, 0, span) / toe) / np.log1p(span / toe)
+    return upright(share, capture.orientation)
 
 
 def exposure_picture(capture: Capture) -> Array:

@@ -1,0 +1,1 @@
+"""Studies: many runs on Dask, kept as they finish, and ranked."""
