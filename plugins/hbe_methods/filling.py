@@ -35,12 +35,13 @@ def smooth_fill(observation: Observation, sigma: float = 1.0) -> Array:
     """Neighbours averaged by their precision, within each colour, and held to the bounds."""
 
     def fill(plane: Observation) -> Array:
-        rough = weighted_blur(plane.values, plane.known * plane.exposure, sigma)
-        variance = plane.variance_at(rough) + (0.1 * rough) ** 2 + (1e-9 * plane.full_scale) ** 2
-        is_camera = plane.shot_factor.any()
-        estimate = (
-            weighted_blur(plane.values, plane.known / variance, sigma) if is_camera else rough
-        )
-        return np.asarray(np.maximum(estimate, plane.lower_bound))
+        # Where even the lowest level clips, its bound is the best value there is.
+        clipped = plane.saturated & (plane.lower_bound > 0.7 * plane.full_scale)
+        values, known = np.where(clipped, plane.lower_bound, plane.values), plane.known | clipped
+        rough = weighted_blur(values, known * plane.exposure, sigma)
+        if plane.shot_factor.any():
+            variance = plane.variance_at(rough) + (0.1 * rough) ** 2
+            rough = weighted_blur(values, known / variance, sigma)
+        return np.asarray(np.maximum(rough, plane.lower_bound))
 
     return by_planes(observation, fill)

@@ -1,0 +1,159 @@
+"""Sixteen float32 values as one number, for kernels. All vector tricks live here.
+
+A value of type `Lanes` is an LLVM vector, which becomes one AVX-512 register, two of AVX2 or four
+of NEON. It has ``+``, ``-``, ``*`` and ``/``. Indices count elements from the start of a contiguous
+float32 array, whatever its shape, and are not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from hbe_sim import Array
+
+LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDEX = ir.IntType(32)
+_FLAGS = ("contract", "nsz")
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    """Numba's name for the vector."""
+
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+register_model(Lanes)(_Model)
+_LANES = Lanes()
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+def whole_lanes(count: int) -> int:
+    """``count`` rounded up to a multiple of the vector's length."""
+    return -(-count // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, np.float32)
+    start = -spare.ctypes.data % 64 // 4
+    return spare[start : start + size].reshape(shape)
+
+
+def _is_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]])
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+
+def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, arguments, fastmath=("reassoc",))
+
+
+@_intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """``array[index : index + 16]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+
+    return (_LANES(array, types.intp), emit) if _is_floats(array) else None
+
+
+@_intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """``array[index : index + 16] = value``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), emit) if _is_floats(array) else None
+
+
+@_intrinsic
+def spread(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, builder.load(_address(context, builder, signature, arguments)))
+
+    return (_LANES(array, types.intp), emit) if _is_floats(array) else None
+
+
+@_intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """``value`` in every lane."""
+    return _LANES(types.float32), lambda _, builder, __, values: _broadcast(builder, values[0])
+
+
+@_intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "vector.reduce.fadd", ir.FloatType(), [ir.FloatType()(0), *arguments])
+
+    return types.float32(_LANES), emit
+
+
+@_intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    """Each lane's square root."""
+    return _LANES(_LANES), lambda _, builder, __, values: _call(builder, "sqrt", _VECTOR, values)
+
+
+@_intrinsic
+def where_less(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
+    """``yes`` in the lanes where ``left < right``, else ``no``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+
+
+def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    @_intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=_FLAGS)
+
+        return _LANES(_LANES, _LANES), emit
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares these signatures
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+    for each in operators:
+        overload(each)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,136 @@
+"""The hyperprior of one group, from the oracle (section III-C)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hbe_methods.jit import bare_kernel
+from hbe_methods.patches.algebra import transposed_product
+from hbe_methods.patches.hyperprior import Model
+from hbe_methods.patches.lanes import LANES, load, splat, spread, store, total
+from hbe_methods.patches.matching import Search
+from hbe_methods.patches.wiener import UNKNOWN, Batches
+from hbe_sim import Array
+
+_LEAST_LOADING = 1e-5  # of the mean variance: what float32 needs to factor a singular covariance
+_FLAT = 1.05  # NL-Bayes: a group whose variance is under this many times the noise's is flat
+
+
+class Rules(NamedTuple):
+    """What a pass does with each group. `hbe.settings.Settings` describes most of these."""
+
+    neighbours: int
+    group: int
+    tolerance: float = 0.0
+    alpha_low: float = 1.0
+    alpha_high: float = 1.0
+    alpha_noise: float = 0.0
+    few_patches: int = 0
+    few_known: float = 0.0
+    iterations: int = 1
+    mean_steps: int = 0
+    loading: float = 0.0  # as a share of the group's contrast
+    loading_floor: float = 0.0  # on the 8-bit scale
+    visits: int = 1
+    falloff: float = 0.0
+    confidence: float = 0.0
+    noisy_oracle: bool = False
+    posterior: bool = False
+
+
+@bare_kernel
+def fit_hyperprior(
+    model: Model,
+    rules: Rules,
+    search: Search,
+    count: int,
+    oracle: Array,
+    offsets: Array,
+    samples: Array,
+) -> float:
+    """Eq. 12 on the ``count`` nearest patches, plus loading.
+
+    Returns the group's contrast: the mean variance of its values, less that of the patches' means.
+    """
+    n, covariance = model.length, model.prior_covariance
+    for k in range(count):
+        position = search.positions[k]
+        for j in range(n):
+            samples[k, j] = oracle[position + offsets[j]]
+    weight_sum = _weigh(search, count, rules.falloff)
+    _centre(samples, search.weights, count, weight_sum, model.prior_mean)
+    transposed_product(samples, samples, count, n, covariance)
+    scale, everything, trace = splat(count / weight_sum / max(count - 1, 1)), splat(0), 0.0
+    for j in range(0, n * len(model.mean), LANES):
+        entry = load(covariance, j) * scale
+        everything += entry
+        store(covariance, j, entry)
+    for i in range(n):
+        trace += covariance[i, i]
+    contrast = max(trace - total(everything) / n, 1e-3 * trace) / n
+    added = rules.loading * contrast + rules.loading_floor + _LEAST_LOADING * trace / n + 1e-12
+    for i in range(n):
+        covariance[i, i] += added
+    return float(contrast + 1e-3)
+
+
+@bare_kernel
+def _weigh(search: Search, count: int, falloff: float) -> float:
+    """Store the square root of each patch's weight, and return the sum of the weights."""
+    farthest, weight_sum = np.float32(1e-30), np.float32(0)
+    for k in range(count):
+        farthest = max(farthest, search.distances[k])
+    for k in range(count):
+        search.weights[k] = 1 - np.float32(falloff) * search.distances[k] / farthest
+        weight_sum += search.weights[k] * search.weights[k]
+    return float(weight_sum)
+
+
+@bare_kernel
+def _centre(samples: Array, roots: Array, count: int, weight_sum: float, mean: Array) -> None:
+    width = len(mean)
+    for j in range(0, width, LANES):
+        middle = splat(0)
+        for k in range(count):
+            middle += load(samples, k * width + j) * (spread(roots, k) * spread(roots, k))
+        middle *= splat(1 / weight_sum)
+        store(mean, j, middle)
+        for k in range(count):
+            at = k * width + j
+            store(samples, at, (load(samples, at) - middle) * spread(roots, k))
+
+
+@bare_kernel
+def take_out_noise(model: Model, batches: Batches, count: int, fitted_on: int) -> None:
+    """NL-Bayes' first step: the prior was fitted on noisy patches, so their noise is in it.
+
+    All patches get the group's mean noise, which keeps ``Sigma + Sigma_N`` positive definite.
+    """
+    covariance, trace, noise_trace = model.prior_covariance, 0.0, 0.0
+    for j in range(model.length):
+        noise = 0.0
+        for patch in range(count):
+            noise += batches.variances[patch // LANES, j, patch % LANES] / count
+        for patch in range(count):
+            batches.variances[patch // LANES, j, patch % LANES] = noise
+        # With few samples the covariance is too near singular to divide by.
+        least = noise if fitted_on < 2 * model.length else 0.0
+        trace, noise_trace = trace + covariance[j, j], noise_trace + noise
+        covariance[j, j] += least - noise
+    if trace < _FLAT * noise_trace:
+        covariance[:] = 0
+
+
+@bare_kernel
+def choose_alpha(
+    rules: Rules, variances: Array, reference: int, offsets: Array, count: int, contrast: float
+) -> float:
+    """Eq. 10: trust the hyperprior more where the group has little to say, or says it in noise."""
+    known, noise = 0, 0.0
+    for offset in offsets:
+        variance = variances[reference + offset]
+        if variance < np.float32(UNKNOWN):
+            known, noise = known + 1, noise + variance / (variance + contrast)
+    informed = count >= rules.few_patches and known >= rules.few_known * len(offsets)
+    alpha = rules.alpha_low if informed else rules.alpha_high
+    return alpha + rules.alpha_noise * (noise / max(known, 1)) ** 3
