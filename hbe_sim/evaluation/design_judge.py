@@ -27,7 +27,7 @@ _POLL_SECONDS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A scene, the value that PU21 takes for its white, and the weighted windows that are scored."""
+    """A scene, the value that PU21 takes for white, and the weighted windows that are scored."""
 
     name: str
     scene: Array = field(repr=False)

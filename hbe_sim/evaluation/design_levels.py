@@ -15,6 +15,8 @@ from hbe_sim.sensor.camera import Camera
 # Levels are powers of two, and shares are eighths: the optimum is too flat to pay for finer steps.
 SHARE_PARTS = 8
 _USUAL_TOP_STOP = 10
+# In dB. Without it the shortlist fills with copies of one design, each with a needless level.
+_COST_OF_A_LEVEL = 0.1
 _MOST_LEVELS, _MOST_STOPS = 6, 36
 
 
@@ -40,7 +42,7 @@ def search_levels(
         choices.append(LevelChoice(levels, shares, float(scores.max())))
     if not choices:
         raise InputError(f"no {max_levels} levels cover {stops:g} stops; allow more levels")
-    return sorted(choices, key=lambda choice: -choice.predicted)
+    return sorted(choices, key=lambda c: _COST_OF_A_LEVEL * len(c.levels) - c.predicted)
 
 
 def shortlist(choices: list[LevelChoice], length: int) -> list[LevelChoice]:

@@ -24,7 +24,9 @@ from hbe_sim.evaluation.snr import pixel_noise
 from hbe_sim.sensor.camera import Camera
 from hbe_sim.sensor.simulation import HIGHLIGHT_FILL
 
-_SPECTRUM_SLOPE = 3.0
+# Both fitted to HBE's scores on photographs. HBE follows edges, which a linear estimate cannot, so
+# it does as well as that would on a smoother scene.
+_SPECTRUM_SLOPE, _ROUGHNESS_FELT = 4.0, 0.25
 _SPECTRUM_SIDE = 64
 _NEIGHBOURHOOD = 7
 _PEAK_CODE = 256.0
@@ -83,7 +85,7 @@ def predicted_psnr(
     variances = _sample_variances(profile.brightness, camera, np.array(levels, float), shares)
     clipped = np.isinf(variances[0].min(axis=0))
     variances[:, 0, clipped] = 1.0
-    errors = linear_error(profile.roughness, variances, shares)
+    errors = linear_error(_ROUGHNESS_FELT * profile.roughness, variances, shares)
     lost = codes_of(profile.brightness) - codes_of(np.array(1 / HIGHLIGHT_FILL))
     errors = np.where(clipped, lost**2, errors)
     mean_errors = np.maximum(errors @ profile.weights.T, 1e-12)
@@ -137,7 +139,7 @@ def _sample_variances(brightness: Array, camera: Camera, levels: Array, shares: 
 
 
 def _leak(camera: Camera, levels: Array, shares: Array) -> Array:
-    """The mean relative error of each level from the mask's faults and crosstalk, to first order."""
+    """Each level's mean relative error from the mask's faults and crosstalk, to first order."""
     overlap = (1 - abs(camera.mask_shift_x)) * (1 - abs(camera.mask_shift_y))
     foreign = 1 - overlap * (1 - camera.crosstalk)
     actual = levels * (levels / levels[-1]) ** camera.mask_density_error

@@ -20,7 +20,7 @@ COLUMNS = (
     *("rank", "recommended", "mask", "levels", "shares", "stops", "predicted_pu21_psnr"),
     *("scene", "role", "camera", "cfa", "method", "seed", "pu21_psnr"),
 )
-_SPECTRUM_SHAPE, _SHOWN_SIDE = (192, 192), 24
+_SPECTRUM_SHAPE, _SHOWN_SIDE = (384, 384), 24
 
 
 def write_design_report(found: Recommendation, folder: PathLike) -> Path:
@@ -98,10 +98,9 @@ def _spectrum_plot(found: Recommendation) -> str:
     ):
         spectrum = mask_spectrum(candidate.design.make_mask(_SPECTRUM_SHAPE, found.seed))
         axes.plot(spectrum.frequency, spectrum.radial, label=name, color=colour)
-    axes.set_yscale("symlog", linthresh=1)
     axes.set_ylim(bottom=0)
     axes.set(xlabel="Cycles per pixel", ylabel="Power; 1 for white noise")
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="best")
     return figure_uri(figure)
 
 

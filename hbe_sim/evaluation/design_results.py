@@ -1,8 +1,10 @@
 """What a design search found, in figures and in words."""
 
+import math
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from hbe_sim.evaluation.results import levels_text
@@ -50,7 +52,9 @@ class Candidate:
         text = f"{self.design.mask}, levels {levels_text(tuple(self.shares), ', ')}"
         if len(set(self.shares.values())) == 1:
             return text
-        return f"{text} on {', '.join(f'{100 * share:.3g}%' for share in self.shares.values())}"
+        parts = [Fraction(share).limit_denominator(1000) for share in self.shares.values()]
+        whole = math.lcm(*(part.denominator for part in parts))
+        return f"{text} in shares {':'.join(str(part * whole) for part in parts)}"
 
 
 @dataclass(frozen=True)

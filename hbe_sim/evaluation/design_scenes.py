@@ -1,4 +1,4 @@
-"""The scenes of a design search: which are searched on, which held out, and where each is scored."""
+"""Which scenes a design search uses, which it holds out, and where each is scored."""
 
 import itertools
 import math

@@ -1,5 +1,6 @@
 """Camera presets and camera files."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,7 +38,7 @@ def save_camera(camera: Camera, path: PathLike) -> None:
     units = {parameter.name: parameter.unit for parameter in camera_parameters()}
     lines = [f"version = {VERSION}"]
     for key, value in camera_table(camera, path).items():
-        line = tomli_w.dumps({key: value}).rstrip()
+        line = toml_text({key: value}).rstrip()
         lines.append(f"{line}  # {units[key]}" if units.get(key) else line)
     write_with_prnu_map(path, "\n".join(lines) + "\n", camera)
 
@@ -93,6 +94,15 @@ def camera_table(camera: Camera, path: PathLike) -> dict[str, Any]:
         raise FileError(f"cannot save {path} as TOML; end the name with .toml")
     named = {} if camera.prnu_map is None else {"prnu_map": prnu_map_path(path).name}
     return camera.to_dict() | named
+
+
+def toml_text(table: Mapping[str, Any]) -> str:
+    """TOML as a person would write it, with each list of numbers on one line."""
+
+    def one_line(numbers: re.Match[str]) -> str:
+        return f"[{', '.join(n.strip(',').removesuffix('.0') for n in numbers[1].split())}]"
+
+    return re.sub(r"\[\n([-+0-9.e,\s]+)\]", one_line, tomli_w.dumps(table))
 
 
 def write_with_prnu_map(path: PathLike, text: str, camera: Camera) -> None:

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from hbe_sim.arrays import Array
 from hbe_sim.errors import InputError
 from hbe_sim.io.files import PathLike
@@ -64,7 +62,7 @@ class Design:
             options["path"] = str(Path(options["path"]).expanduser().absolute())
         table = {"version": VERSION, "mask": self.mask, "levels": self.levels, "cfa": self.cfa}
         table |= {"mask_options": options, "camera": camera_files.camera_table(self.camera, path)}
-        text = tomli_w.dumps({key: value for key, value in table.items() if value})
+        text = camera_files.toml_text({key: value for key, value in table.items() if value})
         camera_files.write_with_prnu_map(path, text, self.camera)
 
 
