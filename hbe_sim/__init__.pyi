@@ -28,6 +28,9 @@ from .evaluation.snr import dynamic_range as dynamic_range
 from .evaluation.snr import snr_curve as snr_curve
 from .evaluation.spectrum import MaskSpectrum as MaskSpectrum
 from .evaluation.spectrum import mask_spectrum as mask_spectrum
+from .evaluation.sweeps.study import Study as Study
+from .evaluation.sweeps.study_file import load_study as load_study
+from .evaluation.sweeps.sweep import sweep as sweep
 from .io.captures import load_capture as load_capture
 from .io.captures import open_capture as open_capture
 from .io.images import write_image as write_image
