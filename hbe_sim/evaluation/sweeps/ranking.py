@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from hbe_sim.arrays import Array
 from hbe_sim.evaluation.baselines import PLAIN_SENSOR
@@ -107,7 +107,7 @@ def _margin(samples: Array) -> float | None:
     count = len(samples)
     if count < 2 or not np.isfinite(samples).all():
         return None
-    factor = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1)
+    factor = stdtrit(count - 1, (1 + CONFIDENCE) / 2)
     return float(factor * samples.std(ddof=1) / math.sqrt(count))
 
 

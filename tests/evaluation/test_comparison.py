@@ -1,0 +1,242 @@
+import csv
+import dataclasses
+import shlex
+import threading
+import time
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from numba.core.compiler_lock import global_compiler_lock
+from scipy import ndimage
+
+import hbe_sim
+from hbe_sim import Comparison, Method, compare, write_report
+from hbe_sim.evaluation.details import choose_details
+from hbe_sim.evaluation.verdict import mask_verdict
+from hbe_sim.registry.discovery import DISABLE_VARIABLE
+
+Y, X = np.mgrid[:60, :80]
+SCENE = (2 ** (X / 6) * (2 + np.sin(Y / 2)))[..., None] * [1, 0.8, 0.5]
+MARKUP = '=<script>alert("$x^$")</script>'
+
+
+def blur(observation, *, size: int = 3):
+    weights = observation.known * observation.exposure + 1e-9
+    box = np.ones((size, size))
+    return ndimage.correlate(weights * observation.values, box) / ndimage.correlate(weights, box)
+
+
+@pytest.fixture(autouse=True)
+def _instant_methods(monkeypatch, fresh_registry):
+    monkeypatch.setenv(DISABLE_VARIABLE, "hbe_methods")
+    hbe_sim.register(Method("blur", blur, default=True, bayer=True))
+    hbe_sim.register(Method("lattice", blur, irregular=False))
+    hbe_sim.register(Method("aside", blur, compared=False))
+
+
+class Page(HTMLParser):
+    def __init__(self, file):
+        super().__init__()
+        self.tags, self.links, self.pictures, self.text = set(), [], [], ""
+        self.feed(file.read_text(encoding="utf-8"))
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.pictures += [value for name, value in attributes if name == "alt"]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def read_rows(folder):
+    with (folder / "results.csv").open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_every_compared_method_runs_and_the_two_baselines_follow():
+    entries = compare(SCENE).entries
+    assert [e.method for e in entries] == ["blur", "lattice", "plain-sensor", "bracket"]
+    assert [e.mask for e in entries] == ["random", "regular", "none", "none"]
+    assert [e.status for e in entries] == ["ok"] * 4
+
+
+def test_a_row_is_what_the_separate_steps_give(camera):
+    result = compare(SCENE, levels=(1, 16), seed=4, options={"lattice.size": 5})
+    for name, pattern, size in [("blur", "random", 3), ("lattice", "regular", 5)]:
+        mask = hbe_sim.make_mask(pattern, SCENE.shape[:2], (1, 16), seed=4)
+        capture = hbe_sim.simulate(SCENE, camera, mask, seed=4)
+        estimate = hbe_sim.reconstruct(capture, name, size=size).irradiance
+        assert result[name].scores == hbe_sim.score(estimate, capture.truth)
+    plain = hbe_sim.plain_sensor(SCENE, camera, seed=4).irradiance
+    assert result["plain-sensor"].scores == hbe_sim.score(plain, capture.truth)
+
+
+def test_a_region_is_cut_from_the_whole_shot():
+    window = np.s_[11:40, 21:70]
+    whole, part = compare(SCENE, cfa="RGGB"), compare(SCENE, cfa="RGGB", region=window)
+    assert part.capture.cfa == "BGGR"
+    for name in ("blur", "plain-sensor"):
+        np.testing.assert_array_equal(part[name].capture.raw, whole[name].capture.raw[window])
+    np.testing.assert_array_equal(
+        part["bracket"].reconstruction.irradiance,
+        whole["bracket"].reconstruction.irradiance[window],
+    )
+
+
+def test_an_option_for_one_method_wins_over_one_for_all():
+    result = compare(SCENE, options={"Blur": {"SIZE": "7"}, "size": 5}, baselines=False)
+    assert [entry.options for entry in result.entries] == [{"size": 7}, {"size": 5}]
+
+
+@pytest.mark.parametrize("options", [{"sise": 3}, {"aside.size": 3}, {"size": "x"}])
+def test_an_option_that_reaches_no_method_is_never_ignored(options):
+    with pytest.raises(hbe_sim.InputError):
+        compare(SCENE, options=options)
+
+
+def test_a_refusing_or_failing_method_is_a_row_with_its_reason(tmp_path):
+    hbe_sim.register(Method("nan", lambda seen: seen.values * np.nan, bayer=True))
+    report = write_report(compare(SCENE, cfa="RGGB"), tmp_path)
+    rows = {row["method"]: row for row in read_rows(tmp_path)}
+    assert rows["lattice"]["status"].startswith("refused: lattice does not handle a Bayer")
+    assert rows["nan"]["status"].startswith("failed: method 'nan'")
+    assert rows["nan"]["pu21_psnr"] == ""
+    assert float(rows["bracket"]["ciede2000"]) < float(rows["blur"]["ciede2000"])
+    assert rows["lattice"]["status"] in Page(report).text
+
+
+@pytest.mark.parametrize("least_side", [0, 40], ids=["any frame", "only the whole frame"])
+def test_compilation_stays_out_of_the_seconds(least_side):
+    """The clock is the test's own, so the machine's speed plays no part."""
+    clock, compiled = [0.0], []
+
+    def slow_at_first(observation):
+        clock[0] += 1
+        if observation.shape[0] > least_side and not compiled:
+            with global_compiler_lock:
+                compiled.append(clock.__setitem__(0, clock[0] + 100))
+        return observation.values
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(time, "perf_counter", lambda: clock[0])
+        result = compare(SCENE, methods=[Method("slow", slow_at_first)], baselines=False)
+    assert compiled
+    assert result["slow"].seconds == 1
+
+
+def test_progress_rises_to_one_and_cancel_stops_everything():
+    shares, stop = [], threading.Event()
+    compare(SCENE, progress=shares.append)
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+    with pytest.raises(hbe_sim.Cancelled):
+        compare(SCENE, progress=lambda _: stop.set(), cancel=stop)
+
+
+def test_the_report_stands_alone_and_shows_and_states_everything(tmp_path):
+    result = compare(SCENE, white_luminance=1234)
+    page = Page(write_report(result, tmp_path))
+    assert all(link.startswith("data:image/") for link in page.links)
+    expected = {"The scene", "The mask", "The raw frame", "Saturated and under-exposed pixels"}
+    for title in ("blur", "lattice", "Plain sensor", "Bracket"):
+        expected |= {f"The result of {title}", f"The error of {title}", f"Shadows: {title}"}
+    assert expected <= set(page.pictures)
+    assert "lattice worked from a second shot, through the regular mask" in page.text
+    assert "1234 cd/m²" in page.text
+    for entry, row in zip(result.entries, read_rows(tmp_path), strict=True):
+        assert f"{entry.scores.pu21_psnr:.2f}" in page.text
+        assert float(row["pu21_psnr"]) == pytest.approx(entry.scores.pu21_psnr)
+
+
+def test_the_verdict_follows_the_sign_of_the_gain():
+    assert "pays: that is 2.0 dB above" in mask_verdict(2)
+    assert "does not pay here: that is 2.0 dB below" in mask_verdict(-2)
+    assert "no real difference" in mask_verdict(0.1)
+
+
+def test_names_stay_text(tmp_path, camera):
+    methods = [Method(MARKUP, blur)]
+    result = compare(SCENE, camera.replace(name=MARKUP), methods=methods, name=MARKUP)
+    page = Page(write_report(dataclasses.replace(result, command=MARKUP), tmp_path))
+    assert "script" not in page.tags
+    assert MARKUP in page.text
+    row = read_rows(tmp_path)[0]
+    assert row["scene"] == row["camera"] == row["method"] == f"'{MARKUP}"
+
+
+@pytest.mark.parametrize("has_truth", [True, False])
+def test_results_already_held_make_a_report(tmp_path, camera, has_truth):
+    masks = [hbe_sim.make_mask(name, SCENE.shape[:2]) for name in ("random", "regular")]
+    shots = [hbe_sim.simulate(SCENE, camera, mask) for mask in masks]
+    first, second = shots if has_truth else (dataclasses.replace(s, truth=None) for s in shots)
+    results = [hbe_sim.reconstruct(first, size=5), (second, hbe_sim.reconstruct(second, "lattice"))]
+    page = Page(write_report(Comparison.of(first, results), tmp_path))
+    rows = read_rows(tmp_path)
+    assert [(r["mask"], r["options"]) for r in rows] == [("irregular", "size=5"), ("regular", "")]
+    assert bool(rows[0]["psnr"]) == has_truth == ("The error of blur" in page.pictures)
+    assert "The result of lattice" in page.pictures
+
+
+def test_a_result_of_another_frame_is_refused():
+    result = compare(SCENE, methods="blur", baselines=False)
+    with pytest.raises(hbe_sim.InputError, match="same size"):
+        Comparison.of(result.capture.crop(np.s_[:9, :9]), [result["blur"].reconstruction])
+
+
+@pytest.mark.parametrize("scene", [np.zeros((20, 20)), np.ones((1, 1)), np.ones((3, 1500))])
+def test_a_black_or_tiny_or_thin_scene_still_gets_its_report(tmp_path, scene):
+    assert "The scene" in Page(write_report(compare(scene), tmp_path)).pictures
+
+
+def test_a_failed_write_leaves_both_old_files(tmp_path, monkeypatch):
+    write_report(compare(SCENE, methods="blur"), tmp_path)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(hbe_sim.FileError, match="No space"):
+        write_report(compare(SCENE), tmp_path)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_details_are_the_textured_parts_of_each_range():
+    scene = np.repeat([1.0, 30, 1000], [128, 192, 160])[None].repeat(192, 0)
+    corners = {"Shadows": (120, 24), "Mid-tones": (24, 192), "Highlights": (72, 384)}
+    for (y, x), strength in zip(corners.values(), [0.5, 1, 2], strict=True):
+        scene[y : y + 48, x : x + 48] *= 1 + strength * np.sin(np.arange(48))[::-1] / 3
+    scene[:, :128] /= 1 + (scene[:, :128] != 1)
+    scene[:, 320:] *= 1 + (scene[:, 320:] != 1000)
+    scene[:, 128:320] *= 1 + (scene[:, 128:320] != 30) / 2
+    found = {name: (y.start, x.start) for name, (y, x) in choose_details(scene).items()}
+    assert found == corners
+
+
+def test_the_command_line_repeats_a_comparison(cli, tmp_path, camera):
+    np.save(scene := tmp_path / "my scene.npy", SCENE)
+    np.save(mask := tmp_path / "painted.npy", hbe_sim.make_mask("random", (50, 60), (1, 5), 9))
+    matrix = [[0.7, -0.1, -0.1], [-0.4, 1.2, 0.2], [-0.1, 0.2, 0.6]]
+    edited = camera.replace(gain=1 / 3, prnu=0.01, lens_blur=0.5, colour_matrix=matrix)
+    common = {"seed": 7, "methods": ["blur", "aside"], "options": {"aside": {"size": 5}}}
+    for settings in [
+        {"mask": "shuffled", "levels": (1, 2.5), "mask_options": {"shares": (3, 1)}},
+        {"camera": edited, "cfa": "GBRG", "exposure_time": 1 / 3, "use_prnu": False},
+        {"mask": mask, "region": np.s_[3:40, 5:50], "white_luminance": 300, "baselines": False},
+    ]:
+        crop, out = np.s_[5:55, 10:70], tmp_path / "out"
+        line = hbe_sim.command_line(scene, crop=crop, output=out, **common, **settings)
+        assert cli(*shlex.split(line)[1:]).exit_code == 0
+        expected = compare(hbe_sim.read_scene(scene)[crop], **common, **settings).rows()
+        assert [float(row["pu21_psnr"] or 0) for row in read_rows(out)] == pytest.approx(
+            [row.get("pu21_psnr", 0) for row in expected], abs=1e-5
+        )
+        # The report's own command does the same again.
+        first = [row["pu21_psnr"] for row in read_rows(out)]
+        printed = Page(out / "report.html").text.partition("To repeat it")[2].partition("Made by")
+        (out / "results.csv").unlink()
+        assert cli(*shlex.split(printed[0])[1:]).exit_code == 0
+        assert [row["pu21_psnr"] for row in read_rows(out)] == first
