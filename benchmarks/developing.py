@@ -16,11 +16,11 @@ SHAPE = 4000, 6000
 
 def measure(title: str, step: Callable[[], hbe_sim.Array]) -> hbe_sim.Array:
     tracemalloc.start()
-    start = time.perf_counter()
+    start = time.process_time()
     result = step()
-    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"{title}: {seconds:.1f} s, peak {peak / result.nbytes:.2f} times its result")
+    print(f"{title}: {seconds:.1f} s of CPU, peak {peak / result.nbytes:.2f} times its result")
     return result
 
 

@@ -3,6 +3,8 @@
 python benchmarks/rivals.py
 """
 
+import time
+
 import numpy as np
 
 import hbe_sim
@@ -24,7 +26,7 @@ ROWS = [
 def main() -> None:
     camera = hbe_sim.load_camera("canon-7d-iso200")
     scenes = [hbe_sim.read_scene(f"builtin:{name}") for name in ("studio", "interior")]
-    print("| Method | Options | Mono PU21 | Mono linear | Bayer PU21 | Bayer linear | s/MP |")
+    print("| Method | Options | Mono PU21 | Mono linear | Bayer PU21 | Bayer linear | CPU s/MP |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for method, pattern, options in ROWS:
         cells, rates = [], []
@@ -33,14 +35,15 @@ def main() -> None:
             for scene in scenes:
                 mask = hbe_sim.make_mask(pattern, scene.shape[:2], LEVELS, cfa=cfa)
                 capture = hbe_sim.simulate(scene, camera, mask, cfa=cfa)
+                start = time.process_time()
                 result = hbe_sim.reconstruct(capture, method, **options)
+                rates.append((time.process_time() - start) / mask.size * 1e6)
                 # The brightest 0.1% clips at every level, and would be all that linear PSNR sees.
                 pair = (
                     np.minimum(x, capture.full_scale) for x in (result.irradiance, capture.truth)
                 )
                 score = hbe_sim.score(*pair, cfa=cfa)
                 scores.append((score.pu21_psnr, score.psnr))
-                rates.append(result.seconds / mask.size * 1e6)
             cells += [f"{mean:.1f}" for mean in np.mean(scores, axis=0)]
         settings = ", ".join(f"`{key}={value}`" for key, value in options.items())
         print(f"| `{method}` | {settings} | {' | '.join(cells)} | {np.median(rates):.1f} |")

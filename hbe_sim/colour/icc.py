@@ -47,13 +47,13 @@ def _tags(data: bytes) -> dict[bytes, memoryview]:
 
 
 def _fixed(tag: memoryview, offset: int, count: int) -> Array:
-    return np.frombuffer(tag, ">i4", count, offset) / 65536
+    return np.asarray(np.frombuffer(tag, ">i4", count, offset) / 65536)
 
 
 def _curve(tag: memoryview) -> Curve:
-    if tag[:4] == b"para":
+    if bytes(tag[:4]) == b"para":
         return _parametric_curve(_fixed(tag, 12, _PARAMETER_COUNTS[tag[9]]).tolist())
-    if tag[:4] != b"curv":
+    if bytes(tag[:4]) != b"curv":
         raise ValueError("not a curve")
     table = np.frombuffer(tag, ">u2", struct.unpack_from(">I", tag, 8)[0], 12)
     if len(table) < 2:

@@ -15,7 +15,7 @@ from hbe_sim.sensor.cfa import sample
 from hbe_sim.spelling import find_name, parse_number
 
 _MIDDLE_GREY = 0.18
-_BAND_PIXELS = 2**19
+_BAND_PIXELS = 2**16
 _FITTED_PIXELS = 2**20
 _MOST_STOPS = 100
 
@@ -93,10 +93,10 @@ def _luminance_to_fit(image: Array) -> Array:
 def _displayed(light: Array, curve: Curve) -> Array:
     """Luminance follows the curve. Colours keep their ratios, paling only to fit under white."""
     luminance = sample(light, None)
-    shown = curve(luminance)
+    shown = curve(luminance).astype(np.float32)
     if light.ndim == 2:
         return shown
-    tint = light / np.maximum(luminance, 1e-300)[..., None] - 1
+    tint = (light / np.maximum(luminance, 1e-300)[..., None]).astype(np.float32) - 1
     excess = np.maximum(np.maximum(tint[..., 0], tint[..., 1]), tint[..., 2])
     strength = np.minimum(shown, (1 - shown) / np.maximum(excess, 1e-9))
     return np.asarray(shown[..., None] + (strength * (luminance > 0))[..., None] * tint)

@@ -46,4 +46,4 @@ def _reflectances() -> Array:
     colour = colour_science()
     chart = colour.CCS_COLOURCHECKERS["ColorChecker24 - After November 2014"]
     xyz = colour.xyY_to_XYZ(np.array(list(chart.data.values())))
-    return np.maximum(colour.XYZ_to_RGB(xyz, "sRGB", chart.illuminant, "Bradford"), 0)
+    return np.asarray(colour.XYZ_to_RGB(xyz, "sRGB", chart.illuminant, "Bradford")).clip(0)

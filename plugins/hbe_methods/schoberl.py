@@ -47,12 +47,12 @@ def schoberl(
     inside = np.pad(np.ones(observation.shape, bool), pads)
     estimate = np.pad(samples.guide, pads).astype(np.float32)
     tables = _window(size, decay), _prior(size, observation.cfa), _harmonics(size)
-    settings = step, iterations, reuse, noise_stop
+    settings = (*tables, step, iterations, reuse, noise_stop)
     corners = _block_order(frame[1], block, border)
     batch = max(int(_WORK_BETWEEN_CHECKPOINTS / (size**2 * (iterations + 4 * size))), 1)
     for start in range(0, len(corners), batch):
         hbe_sim.checkpoint(start / len(corners))
-        _fill_blocks(frame, inside, estimate, corners[start:][:batch], border, *tables, *settings)
+        _fill_blocks(frame, inside, estimate, corners[start:][:batch], border, *settings)
     return samples.light(estimate[inside].reshape(observation.shape))
 
 
@@ -201,7 +201,7 @@ def _strongest(residual: Array, prior: Array) -> tuple[int, int]:
     for i in range(len(favour)):
         energy = np.float32((real[i] * real[i] + imaginary[i] * imaginary[i]) * favour[i])
         best = max(best, np.int32(energy.view(np.int32) & ~_INDEX_BITS | i))
-    return divmod(int(best) & _INDEX_BITS, prior.shape[1])
+    return divmod(int(best) & _INDEX_BITS, len(prior[0]))
 
 
 @kernel

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import rawpy
 
 import hbe_sim
 from hbe_sim import BAYER_ORDERS, InputError, develop
@@ -135,3 +136,18 @@ def test_loading_colour_science_leaves_the_process_as_it_was():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert run.stderr == b""
+
+
+@pytest.mark.filterwarnings("ignore::hbe_sim.errors.HbeWarning")
+@pytest.mark.parametrize("name", ["magiclantern_550d_colorchart.dng", "RAW_CANON_G2.CRW"])
+def test_a_real_file_gets_the_colours_that_libraw_gives_it(data, name):
+    capture = hbe_sim.read_raw(data / "raw" / name)
+    with rawpy.imread(str(data / "raw" / name)) as raw:
+        linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16, "half_size": True}
+        theirs = raw.postprocess(use_camera_wb=True, user_flip=0, **linear)
+    light = (capture.raw - capture.black) / capture.camera.gain
+    ours = develop(light / capture.exposure_time, capture, rotate=False)
+    for top in (600, 800):
+        expected = theirs[top // 2 : top // 2 + 100, 400:500].mean(axis=(0, 1))
+        found = ours[top : top + 200, 800:1000].mean(axis=(0, 1))
+        assert found / found.sum() == pytest.approx(expected / expected.sum(), abs=0.01)

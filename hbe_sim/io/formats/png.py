@@ -38,12 +38,19 @@ def state_colours(file: Path, original: Picture) -> None:
         numbers[b"gAMA"] = [1 / original.gamma]
     if original.chromaticities is not None:
         numbers[b"cHRM"] = [*original.chromaticities[6:], *original.chromaticities[:6]]
-    added = b""
+    if not numbers:
+        return
+    content = file.read_bytes()
+    chunks, position = [content[:_AFTER_HEADER]], _AFTER_HEADER
     for name, values in numbers.items():
         body = name + b"".join(struct.pack(">I", round(_FIXED_POINT * value)) for value in values)
-        added += struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
-    content = file.read_bytes()
-    file.write_bytes(content[:_AFTER_HEADER] + added + content[_AFTER_HEADER:])
+        chunks.append(struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body)))
+    while position < len(content):
+        length, name = struct.unpack_from(">I4s", content, position)
+        if name not in (b"sRGB", b"gAMA", b"cHRM", b"cICP"):
+            chunks.append(content[position : position + length + 12])
+        position += length + 12
+    file.write_bytes(b"".join(chunks))
 
 
 def _leading_chunks(file: Path) -> dict[bytes, bytes]:

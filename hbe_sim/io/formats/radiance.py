@@ -75,7 +75,8 @@ def _chromaticities(header: list[tuple[bytes, bytes]]) -> tuple[float, ...] | No
 def _scanlines(body: bytes, count: int, length: int) -> Array:
     """Four bytes for each pixel. Each scanline chooses its own encoding."""
     marker = b"\2\2" + length.to_bytes(4, "big")[2:] if 8 <= length < 2**15 else None
-    lines, position = [], 0
+    lines: list[Array] = []
+    position = 0
     for _ in range(count):
         if marker and body.startswith(marker, position):
             line, position = _channel_runs(body, position + 4, length)
