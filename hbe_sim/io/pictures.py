@@ -20,7 +20,7 @@ _READERS = (
     ("OpenEXR", rb"v/1\x01", read_exr),
     ("Radiance", rb"#\?|[^\0]*FORMAT=32-bit_rle_", read_radiance),
     ("PFM", rb"P[fF]\s", read_netpbm),
-    ("PGM", rb"P[1-6][\s#]", read_netpbm),
+    ("PGM", rb"P[1-6][\s#]|(\xef\xbb\xbf|\xff\xfe|\xfe\xff\0)P\0?[1-3]", read_netpbm),
     ("TIFF", rb"II[*+]\0|MM\0[*+]", read_tiff),
     ("PNG", rb"\x89PNG", read_png),
     ("JPEG", rb"\xff\xd8\xff", read_with_oiio),

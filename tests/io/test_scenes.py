@@ -238,6 +238,8 @@ def test_radiance_s_older_runs_repeat_the_last_pixel(tmp_path):
         (b"P5 2 1 100\n\x0a\x63", [0.1, 0.99]),
         (b"P5\r\n2 1\r\n100\r\n\x01\x63", [0.01, 0.99]),
         (b"P2# a\n2 1 # b\r1000\n1 # c\n 999", [0.001, 0.999]),
+        ("P2\r\n2 1 4\r\n1 2".encode("utf-8-sig"), [0.25, 0.5]),
+        ("P2\r\n2 1 4\r\n1 2".encode("utf-16"), [0.25, 0.5]),
         (b"P1 2 1\n01", [1, 0]),
         (b"P4 2 1\n\x40", [1, 0]),
         (b"Pf\n2 1\n2.0\n" + struct.pack(">2f", 1, 3), [2, 6]),

@@ -1,5 +1,6 @@
 """PBM, PGM, PPM and PFM. Libraries rescale samples whose maximum is not 255 or 65535."""
 
+import io
 import math
 import re
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from hbe_sim.arrays import Array
 from hbe_sim.io.formats.picture import Picture
+from hbe_sim.io.text import read_text
 from hbe_sim.limits import check_frame_size
 
 _COMMENT = re.compile(rb"#[^\r\n]*")
@@ -17,7 +19,7 @@ _LONGEST_WORD = 64
 
 def read_netpbm(file: Path) -> Picture:
     """The first picture in the file."""
-    with file.open("rb") as stream:
+    with _opened(file) as stream:
         kind = _word(stream)[1:]
         width, height = int(_word(stream)), int(_word(stream))
         if min(width, height) < 1:
@@ -44,6 +46,13 @@ def write_netpbm(file: Path, samples: Array, maximum: int) -> None:
     kind = 6 if samples.ndim == 3 else 5
     header = f"P{kind}\n{samples.shape[1]} {samples.shape[0]}\n{maximum}\n"
     file.write_bytes(header.encode() + samples.astype(_sample_type(maximum)).tobytes())
+
+
+def _opened(file: Path) -> BinaryIO:
+    """An editor may have saved a typed picture with a byte-order mark, or as UTF-16."""
+    with file.open("rb") as stream:
+        is_plain = re.match(rb"P[^\0]", stream.read(2))
+    return file.open("rb") if is_plain else io.BytesIO(read_text(file).encode())
 
 
 def _word(stream: BinaryIO) -> bytes:
