@@ -39,13 +39,13 @@ def scene_of(layer: Any) -> Scene:
     return Scene(light, layer.name, None, to_world)
 
 
-def last_shape(viewer: Any, kinds: tuple[str, ...]) -> tuple[Any, Array] | None:
-    """The layer and world vertices of the newest such shape, in the selected layer if it has one."""
+def last_shape(viewer: Any, kinds: tuple[str, ...]) -> Array | None:
+    """The world vertices of the newest such shape, in the selected layer if it has one."""
     for layer in [viewer.layers.selection.active, *reversed(viewer.layers)]:
         if isinstance(layer, Shapes) and layer.ndim == 2:
             for kind, vertices in zip(layer.shape_type[::-1], layer.data[::-1], strict=True):
                 if kind in kinds:
-                    return layer, np.array([layer.data_to_world(point) for point in vertices])
+                    return np.array([layer.data_to_world(point) for point in vertices])
     return None
 
 
@@ -59,7 +59,7 @@ def drawn_window(viewer: Any, to_world: Array, shape: tuple[int, ...]) -> Window
     found = last_shape(viewer, ("rectangle",))
     if found is None:
         raise hbe_sim.InputError("there is no rectangle; press Draw and drag one over the picture")
-    corners = to_pixels(found[1], to_world).round(3)
+    corners = to_pixels(found, to_world).round(3)
     top, left = np.maximum(np.ceil(corners.min(axis=0)), 0).astype(int).tolist()
     bottom, right = np.minimum(np.floor(corners.max(axis=0)) + 1, shape[:2]).astype(int).tolist()
     if top >= bottom or left >= right:

@@ -8,9 +8,10 @@ from typing import Any
 import napari
 from napari.layers import Layer
 from napari.settings import get_settings
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtWidgets import QTabBar, QTabWidget
 
+from napari_hbe.layers import RAW
 from napari_hbe.notices import collected_caveats, notify_warning
 from napari_hbe.readers import CAPTURE_SUFFIXES, SCENE_SUFFIXES, read_layer
 
@@ -18,6 +19,7 @@ PLUGIN = "hbe-sim"
 PANELS = "Sensor", "Reconstruct", "Compare"
 _SAMPLE = "builtin:interior"
 _PANEL_WIDTH = 380
+_LEAST_WINDOW = QSize(1500, 880)
 
 
 def launch(source: str | None = None) -> None:
@@ -40,7 +42,11 @@ def furnish(viewer: Any, content: Any) -> None:
     window = docks[0].parent()
     window.setTabPosition(Qt.DockWidgetArea.RightDockWidgetArea, QTabWidget.TabPosition.North)
     window.resizeDocks(docks, [_PANEL_WIDTH] * len(docks), Qt.Orientation.Horizontal)
-    is_capture = content[1]["name"] == "Raw"
+    for tabs in window.findChildren(QTabBar):
+        tabs.setDrawBase(False)
+    room = window.screen().availableSize()
+    window.resize(window.size().expandedTo(_LEAST_WINDOW).boundedTo(room))
+    is_capture = content[1]["name"] == RAW
     QTimer.singleShot(0, docks[1 if is_capture else 0].raise_)
     viewer.add_layer(Layer.create(*content))
 

@@ -85,7 +85,7 @@ def error_layer(shot: Shot, result: Result, top: float) -> LayerData:
     """A result's error from 0 to ``top`` PU21 units."""
     assert result.error is not None
     to_world = moved(shot.to_world, result.window)
-    keywords = _keywords(f"{result.title} error", Tag("error", shot=shot), to_world)
+    keywords = _keywords(f"{result.entry.title} error", Tag("error", shot=shot), to_world)
     look = {"colormap": "inferno", "contrast_limits": (0.0, top), "rgb": False}
     return result.error, keywords | look, "image"
 

@@ -29,7 +29,7 @@ def pixel_facts(shot: Shot, results: Sequence[Result], point: Array) -> list[tup
         facts.append(("Truth", f"{truth:.5g}"))
     for result in results:
         value = float(values_at(result.irradiance, result.window, points)[0])
-        error = f"  ({value / truth - 1:+.1%})" if truth else ""
+        error = f"  ({value / truth - 1:+z.1%})" if truth else ""
         facts.append((result.entry.title, "–" if np.isnan(value) else f"{value:.5g}{error}"))
     return facts
 

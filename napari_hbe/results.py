@@ -25,6 +25,11 @@ class Result:
     is_of_second_shot: bool
 
     @property
+    def key(self) -> tuple[str, str, bool]:
+        """A later result with the same key takes its place."""
+        return "result", self.entry.method, self.window is not None
+
+    @property
     def title(self) -> str:
         """The name of its layer."""
         return self.entry.title + " (region)" * (self.window is not None)

@@ -31,6 +31,7 @@ def show_through_curve(layer: Any, display: Display) -> None:
         layer.events.thumbnail.connect(_redraw_thumbnail, position="first")
     layer._raw_to_displayed = picture
     layer.refresh(extent=False)
+    layer.events.thumbnail()
 
 
 def _redraw_thumbnail(event: Any) -> None:

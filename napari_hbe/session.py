@@ -1,16 +1,15 @@
 """What the three panels share. It outlives them, so closing one loses no work."""
 
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.layers import Shapes
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
 from hbe_sim import Method, Window
-from napari_hbe import layers
+from napari_hbe import layers, views
 from napari_hbe.layers import CLIPPING, MASK, RAW, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.results import Result, run_method
@@ -19,8 +18,8 @@ from napari_hbe.shots import Recipe, Shot, take_shot
 from napari_hbe.stage import Stage
 from napari_hbe.tasks import Link, Worker
 from napari_hbe.tone import Display
+from napari_hbe.views import ERRORS, RESULTS, SCENE
 
-SCENE, RESULTS, ERRORS = "Scene", "Side by side", "Error maps"
 _SHOT_LAYERS = TRUTH, MASK, RAW, CLIPPING
 _DRAWINGS = {"rectangle": "Region", "line": "Profile"}
 _sessions: "weakref.WeakKeyDictionary[Any, Session]" = weakref.WeakKeyDictionary()
@@ -35,10 +34,9 @@ def session_of(viewer: Any) -> "Session":
 
 
 class Session(QObject):
-    """The current shot and its results. Panels hear of napari's events only through its signals,
-    which Qt disconnects when a panel goes.
+    """The current shot and its results.
 
-    A result's layer has the key ``("result", method, whether it is of a region)``.
+    Panels hear of napari's events only through these signals, which Qt disconnects when one goes.
     """
 
     layers_changed = Signal()
@@ -60,7 +58,7 @@ class Session(QObject):
         self.scene_layer: Any = None
         self.view = SCENE
         self.of_region = False
-        self._results: dict[tuple[str, bool], Result] = {}
+        self._results: dict[Hashable, Result] = {}
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.renamed.connect(self._on_renamed)
@@ -84,15 +82,15 @@ class Session(QObject):
     def results(self, of_region: bool | None = None) -> list[Result]:
         """Those of the rectangle, or of the whole frame; by default, those being compared."""
         wanted = self.of_region if of_region is None else of_region
-        return [result for (_, kind), result in self._results.items() if kind == wanted]
+        return [r for r in self._results.values() if (r.window is not None) == wanted]
 
-    def simulate(self, recipe: Recipe, view: str | None = None) -> None:
-        """Take a shot in the background, then show ``view``, or stay with the shot's current one."""
+    def simulate(self, recipe: Recipe) -> None:
+        """Take a shot in the background, then show it."""
 
         def work(link: Link) -> Iterator[Shot]:
             yield take_shot(recipe)
 
-        self.simulating.start("Simulating", work, partial(self._set_shot, view=view))
+        self.simulating.start("Simulating", work, self._set_shot)
 
     def reconstruct(
         self,
@@ -134,24 +132,18 @@ class Session(QObject):
 
     def show(self, view: str, *, refit: bool = False) -> None:
         """Arrange the canvas: `SCENE`, `RESULTS`, `ERRORS`, or the role of a shot's layer."""
-        stage, results = self.stage, self.results()
-        if view == ERRORS and not any(result.error is not None for result in results):
-            view = RESULTS
-        if view == RESULTS and not results:
-            view = CLIPPING
-        if view in (RESULTS, ERRORS):
-            shown = self._error_layers() if view == ERRORS else self._layers_of("result")
-            beside = stage.get(TRUTH) or stage.get(RAW)
-            stage.spread([beside, *shown] if view == RESULTS else shown, shown[0])
+        results = self.results()
+        if view == ERRORS and self.shot and any(result.error is not None for result in results):
+            subject = views.spread_errors(self.stage, self.shot, results)
+        elif view in (RESULTS, ERRORS) and results:
+            view, subject = RESULTS, views.spread_results(self.stage, results)
         else:
-            roles = {SCENE: [], CLIPPING: [RAW, CLIPPING]}.get(view, [view])
-            shown = [layer for layer in map(stage.get, roles) if layer is not None]
-            is_cropped = bool(self.shot and self.shot.recipe and self.shot.recipe.crop)
-            if self.scene_layer is not None and (is_cropped or not shown):
-                shown.insert(0, self.scene_layer)
-            stage.stack([*shown, *(x for x in self.viewer.layers if isinstance(x, Shapes))])
+            view = CLIPPING if view in (RESULTS, ERRORS) else view
+            subject = views.stack_view(self.stage, view, self.scene_layer, self.shot)
+        if view != ERRORS:
+            views.remove_errors(self.stage)
         if refit:
-            stage.fit(shown[:1])
+            self.stage.fit(subject)
         self.view = view
         self.view_changed.emit()
 
@@ -198,14 +190,13 @@ class Session(QObject):
                 self.stage.remove(role)
             self.stage.adopt(RAW, layer)
             self._set_shot(shot, CLIPPING)
-            self.stage.fit([layer])
+            self.stage.fit(layer)
 
     def _retire_results(self) -> None:
-        """Results of an earlier shot leave the table, and stay as layers until they are run again."""
+        """An earlier shot's results leave the table, and stay as layers until run again."""
         self.reconstructing.tell("")
         for key, result in self._results.items():
-            self.stage.remove(("error", *key))
-            self.stage.rename(("result", *key), f"{result.title} (earlier shot)")
+            self.stage.rename(key, f"{result.title} (earlier shot)")
         self._results.clear()
 
     def _add_results(self, outcome: tuple[list[Result], list[str]], is_alone: bool) -> None:
@@ -215,45 +206,18 @@ class Session(QObject):
         if not results or self.shot is None:
             return
         window, earlier = results[0].window, self.results()
-        for key, result in list(self._results.items()):
-            if window is not None and result.window not in (None, window):
-                self._drop_result(key)
+        for result in self.results(of_region=True):
+            if window not in (None, result.window):
+                self.stage.remove(self._results.pop(result.key).key)
         for result in results:
-            key = result.entry.method, window is not None
-            self._results[key] = result
-            self.stage.remove(("error", *key))
-            self.stage.put(("result", *key), layers.result_layer(self.shot, result))
+            self._results[result.key] = result
+            self.stage.put(result.key, layers.result_layer(self.shot, result))
         self.of_region = window is not None
         is_elsewhere = not earlier or earlier[0].window != window
         self.show(ERRORS if self.view == ERRORS else RESULTS, refit=is_elsewhere)
-        self.viewer.layers.selection.active = self.stage.get(("result", *key))
+        self.viewer.layers.selection.active = self.stage.get(results[0].key)
         self.reconstructing.tell(_summary(results[0]) if is_alone else "")
         self.results_changed.emit()
-
-    def _drop_result(self, key: tuple[str, bool]) -> None:
-        self._results.pop(key, None)
-        for kind in ("result", "error"):
-            self.stage.remove((kind, *key))
-
-    def _layers_of(self, kind: str) -> list[Any]:
-        return [self.stage.get((kind, r.entry.method, self.of_region)) for r in self.results()]
-
-    def _error_layers(self) -> list[Any]:
-        """Made when first asked for. The scale's top is above 99% of a middling result's errors."""
-        assert self.shot is not None
-        samples = [r.error.ravel()[:: r.error.size // 10**5 | 1] for r in self.results()]  # type: ignore[union-attr]
-        top = float(np.ceil(max(np.median([np.percentile(s, 99) for s in samples]), 1)))
-        for result in self.results():
-            key = "error", result.entry.method, self.of_region
-            layer = self.stage.put(key, layers.error_layer(self.shot, result, top))
-            layer.colorbar.visible = True
-            layer.events.contrast_limits.connect(self._share_error_scale)
-        return self._layers_of("error")
-
-    def _share_error_scale(self, event: Any) -> None:
-        for layer in self._layers_of("error"):
-            if layer is not None and layer.contrast_limits != event.source.contrast_limits:
-                layer.contrast_limits = event.source.contrast_limits
 
     def _meet(self, layer: Any) -> None:
         show_through_curve(layer, self.stage.display)
@@ -282,7 +246,7 @@ class Session(QObject):
         if event.value is self.scene_layer:
             self.scene_layer = None
         key = self.stage.forget(event.value)
-        if isinstance(key, tuple) and key[0] == "result" and self._results.pop(key[1:], None):
+        if self._results.pop(key, None):
             self.of_region = self.of_region if self.results() else not self.of_region
             self.results_changed.emit()
         if key in _SHOT_LAYERS and not any(map(self.stage.get, _SHOT_LAYERS)):

@@ -12,6 +12,7 @@ from napari_hbe.layers import LayerData
 from napari_hbe.screen import show_through_curve
 from napari_hbe.tone import Display
 
+FONT_POINTS = 8
 _GAP_PIXELS = 4
 
 
@@ -33,7 +34,7 @@ class Stage:
         """The layer under ``key``, or None."""
         return self._layers.get(key)
 
-    def keys(self) -> list[Hashable]:
+    def all_keys(self) -> list[Hashable]:
         """The keys of the layers that are there."""
         return list(self._layers)
 
@@ -87,8 +88,8 @@ class Stage:
         was_grid = self.viewer.canvas.grid.enabled
         self.viewer.canvas.grid.enabled = False
         shown = self._show_only(layers, named=False)
-        if was_grid:
-            self.fit(shown)
+        if was_grid and shown:
+            self.fit(shown[0])
 
     def spread(self, layers: Sequence[Any], subject: Any) -> None:
         """Show only these, side by side under one camera. A new layout is fitted to ``subject``."""
@@ -101,12 +102,12 @@ class Stage:
         grid.stride, grid.spacing, grid.shape = 1, _GAP_PIXELS, shape
         grid.enabled = True
         if is_new:
-            self.fit([subject])
+            self.fit(subject)
 
-    def fit(self, layers: Sequence[Any]) -> None:
-        """Zoom so that these fill the canvas, or their cell of it."""
-        if layers:
-            self.viewer.fit_to_view(layers=layers, margin=0.02)
+    def fit(self, layer: Any) -> None:
+        """Zoom so that ``layer`` fills the canvas, or its cell of it."""
+        if layer is not None:
+            self.viewer.fit_to_view(layers=[layer], margin=0.02)
 
     def _show_only(self, layers: Sequence[Any], *, named: bool) -> list[Any]:
         shown = [layer for layer in layers if layer is not None]
@@ -114,6 +115,7 @@ class Stage:
             is_shown = layer in shown
             if layer.visible != is_shown:
                 layer.visible = is_shown
+            layer.name_overlay.font_size = FONT_POINTS
             layer.name_overlay.visible = named and is_shown
         # The first is at the bottom of a stack, and at the top left of a grid.
         order = self.viewer.layers

@@ -17,9 +17,9 @@ from napari_hbe.panels.plots import PALETTE, ProfilePlot
 from napari_hbe.panels.scores import ScoreTable
 from napari_hbe.panels.widgets import Switch, button, combo, label, row
 from napari_hbe.results import Result, command_of, comparison_of, has_name
-from napari_hbe.session import ERRORS, RESULTS
 from napari_hbe.shots import Shot
 from napari_hbe.tasks import Link
+from napari_hbe.views import ERRORS, RESULTS
 
 _VIEWS = {
     RESULTS: "The truth and every result. Pan and zoom move them all.",
@@ -65,6 +65,7 @@ class ComparePanel(Panel):
         for text in (self.captions, self.readings):
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.footer.addWidget(row(self.views, self.draw))
+        self.draw.setFixedWidth(100)
         self.footer.addWidget(row(self.export, self.copy))
 
     def _show_results(self) -> None:
@@ -110,8 +111,8 @@ class ComparePanel(Panel):
 
     def _line(self, shot: Shot, results: list[Result]) -> tuple[Array, str]:
         """The drawn line's pixels, or else those of the middle row."""
-        if found := drawing.last_shape(self.session.viewer, ("line", "path")):
-            return probes.pixels_along(drawing.to_pixels(found[1], shot.to_world)), "the line"
+        if (found := drawing.last_shape(self.session.viewer, ("line", "path"))) is not None:
+            return probes.pixels_along(drawing.to_pixels(found, shot.to_world)), "the line"
         height, width = shot.capture.shape
         rows, columns = (results and results[0].window) or np.s_[0:height, 0:width]
         middle = (rows.start + rows.stop) // 2
@@ -174,4 +175,4 @@ def _note(shot: Shot | None, results: list[Result]) -> str:
     if shot.truth is None:
         return "This capture has no truth, so there are no scores."
     others = [result.entry.title for result in results if result.is_of_second_shot]
-    return f"{', '.join(others)}: from a second shot, with a regular mask." if others else ""
+    return f"{', '.join(others)}: a second shot, regular mask." if others else ""

@@ -94,7 +94,7 @@ class DisplayBar(QWidget):
             ((title, view) for view, title in VIEWS.items()),
             "The curve from light to screen. It is fitted on the truth and shared by all results.",
         )
-        self.view.setFixedWidth(128)
+        self.view.setFixedWidth(self.view.fontMetrics().horizontalAdvance(VIEWS["global"]) + 52)
         # A drag moves the slider more often than a large frame can be redrawn.
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)

@@ -92,14 +92,14 @@ class SnrPlot(Plot):
             self.axes.set_ylim(0, 1.08 * max(self._curves[0].snr.max(), 1))
             self.axes.legend(
                 loc="lower center",
-                bbox_to_anchor=(0.5, 0.95),
+                bbox_to_anchor=(0.5, 0.98),
                 ncols=2,
                 frameon=False,
                 borderaxespad=0,
                 fontsize=_FONT_POINTS,
                 labelcolor=self.ink,
             )
-        self.axes.set(xlabel="irradiance, in the scene's unit", ylabel="SNR (dB)")
+        self.axes.set(xlabel="irradiance (e-/s at level 1)", ylabel="SNR (dB)")
 
 
 class ProfilePlot(Plot):
@@ -115,7 +115,7 @@ class ProfilePlot(Plot):
 
     def plot(self) -> None:
         for values, colour in self._lines:
-            self.axes.plot(values, color=colour or self.ink, linewidth=1, zorder=2 if colour else 3)
+            self.axes.plot(values, color=colour or self.ink, linewidth=0.9 if colour else 2)
         lit = self._lines[0][0][self._lines[0][0] > 0] if self._lines else np.empty(0)
         if lit.size:
             self.axes.set_ylim(max(float(lit.min()), 1e-7 * lit.max()) / 2, 2 * float(lit.max()))

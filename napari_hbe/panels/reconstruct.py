@@ -11,7 +11,7 @@ from napari_hbe.panels.chooser import Chooser
 from napari_hbe.panels.frame import Panel
 from napari_hbe.panels.widgets import button, combo, form, label, row
 
-_SHOWN_OPTIONS = 4
+_SHOWN_OPTIONS = 6
 _PROGRESS_STEPS = 1000
 
 

@@ -14,7 +14,7 @@ _COLUMNS = {
     "PSNR": "Of linear values, in dB. The highlights decide it.",
     "PU21": "PU21-PSNR: on a perceptually uniform scale, in dB. Shadows count too.",
     "SSIM": "Structural similarity of PU21 values; 1 is perfect.",
-    "Seconds": "Without compilation.",
+    "Time": "Seconds, without compilation.",
 }
 _ROW_HEIGHT = 22
 
@@ -31,7 +31,8 @@ class ScoreTable(QTableWidget):
         across, down = self.horizontalHeader(), self.verticalHeader()
         assert across is not None
         assert down is not None
-        across.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        for index, title in enumerate(_COLUMNS):
+            across.resizeSection(index, self.fontMetrics().horizontalAdvance(title) + 18)
         across.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         down.setMinimumSectionSize(_ROW_HEIGHT)
         down.setDefaultSectionSize(_ROW_HEIGHT)

@@ -17,8 +17,8 @@ from napari_hbe.panels.frame import Panel
 from napari_hbe.panels.legend import Legend
 from napari_hbe.panels.plots import SnrPlot
 from napari_hbe.panels.widgets import Switch, button, combo, form, label, row, wheel_proof, with_tip
-from napari_hbe.session import SCENE
 from napari_hbe.shots import Recipe
+from napari_hbe.views import SCENE
 
 LIVE_PIXELS = 1_100_000
 PAINTED = "<painted>"
@@ -157,7 +157,7 @@ class SensorPanel(Panel):
     def _as_typed(self) -> tuple[object, ...]:
         """Leaving a field counts as an edit to Qt, and must not retire the results."""
         rectangle = drawing.last_shape(self.session.viewer, ("rectangle",))
-        corners = rectangle[1].tolist() if rectangle and self.area.currentData() else None
+        corners = rectangle.tolist() if rectangle is not None and self.area.currentData() else None
         lists = self.camera.choice, self.pattern.choice, self.cfa
         lines = self.levels, self.exposure_time, self.seed
         forms = self.camera.figures, self.pattern.forms.get(self.pattern.name)

@@ -1,0 +1,216 @@
+"""One real napari window for all the tests, and a hand that works it as a person would."""
+
+import os
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import hbe_sim
+
+TIMEOUT = 240_000
+
+
+@pytest.fixture(scope="session")
+def screen():
+    pytest.importorskip("napari", reason='needs the viewer: pip install ".[gui]"')
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        pytest.skip("needs a screen: run under xvfb-run -a, as make test does")
+
+
+@pytest.fixture(scope="session")
+def viewer(screen, request, tmp_path_factory):
+    request.getfixturevalue("qapp")
+    import napari
+    from napari.settings import get_settings
+
+    get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
+    viewer = napari.Viewer(show_welcome_screen=False)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture(scope="session")
+def scene_file(tmp_path_factory):
+    """48 x 64 pixels, in colour, over 14 stops."""
+    y, x = np.mgrid[:48, :64]
+    light = 2 ** (14 * x / 63 - 10) * (1.5 + np.sin(y / 3))
+    file = tmp_path_factory.mktemp("scene") / "ramp.exr"
+    hbe_sim.write_image(file, light[..., None] * (1.0, 0.5, 0.2))
+    return file
+
+
+@pytest.fixture
+def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
+    """The window as ``hbe-sim view ramp.exr`` opens it, with Live turned off."""
+    from napari.utils.notifications import notification_manager
+
+    from napari_hbe.tone import Display
+
+    hand = Hand(viewer, qtbot, monkeypatch)
+    notification_manager.records.clear()
+    hand.launch(str(scene_file))
+    hand.sensor.live.setChecked(False)
+    yield hand
+    hand.session.reconstructing.cancel()
+    hand.wait()
+    viewer.window.remove_dock_widget("all")
+    viewer.canvas.grid.enabled = False
+    viewer.layers.clear()
+    hand.session.set_display(Display())
+
+
+@pytest.fixture
+def gate(fresh_registry):
+    """Registers the method "gated", which works until ``gate.open`` is set."""
+
+    class Gate:
+        entered, left, open = threading.Event(), threading.Event(), threading.Event()
+
+    def gated(observation):
+        Gate.entered.set()
+        try:
+            while not Gate.open.wait(0.005):
+                hbe_sim.checkpoint(0.5)
+        finally:
+            Gate.left.set()
+        return np.maximum(observation.values, observation.lower_bound)
+
+    def held_on_the_whole_frame(observation):
+        return gated(observation) if observation.shape == (48, 64) else observation.values
+
+    hbe_sim.register(hbe_sim.Method("gated", held_on_the_whole_frame, compared=False))
+    yield Gate
+    Gate.open.set()
+
+
+class Hand:
+    def __init__(self, viewer, qtbot, monkeypatch):
+        from qtpy.QtCore import Qt
+
+        self.viewer, self.layers, self.qtbot = viewer, viewer.layers, qtbot
+        self.window = viewer.window._qt_window
+        self.canvas = viewer.window._qt_viewer.canvas.native
+        self._monkeypatch, self._left, self._keys = monkeypatch, Qt.MouseButton.LeftButton, Qt.Key
+
+    def launch(self, source):
+        from napari_hbe.launch import furnish
+        from napari_hbe.readers import read_layer
+
+        furnish(self.viewer, read_layer(source))
+        self.sensor, self.reconstruct, self.compare = self.viewer.window.dock_widgets.values()
+        self.session = self.sensor.session
+        self.window.resize(1366, 768)
+        self.wait()
+
+    @property
+    def notifications(self):
+        from napari.utils.notifications import notification_manager
+
+        return [record.message for record in notification_manager.records]
+
+    @property
+    def visible(self):
+        return [layer.name for layer in self.layers if layer.visible]
+
+    def wait(self):
+        workers = self.session.simulating, self.session.reconstructing, self.session.exporting
+        self.qtbot.wait(1)
+        self.until(lambda: not any(worker.link for worker in workers))
+        self.qtbot.wait(1)
+
+    def until(self, condition):
+        self.qtbot.waitUntil(condition, timeout=TIMEOUT)
+
+    def tab(self, name):
+        from qtpy.QtWidgets import QTabBar
+
+        for bar in self.window.findChildren(QTabBar):
+            for index in range(bar.count()):
+                if bar.isVisible() and bar.tabText(index) == name:
+                    self.qtbot.mouseClick(bar, self._left, pos=bar.tabRect(index).center())
+        self.qtbot.wait(1)
+
+    def click(self, widget, wait=True, at=None):
+        assert widget.isEnabled()
+        assert not widget.visibleRegion().isEmpty(), "nobody could click that"
+        self.qtbot.mouseClick(widget, self._left, pos=at or widget.rect().center())
+        if wait:
+            self.wait()
+
+    def choose(self, combo, text):
+        """Open the list, and press Enter on an entry."""
+        assert combo.findText(text) >= 0
+        combo.showPopup()
+        combo.view().setCurrentIndex(combo.model().index(combo.findText(text), 0))
+        self.qtbot.keyClick(combo.view(), self._keys.Key_Enter)
+        assert combo.currentText() == text
+
+    def type(self, field, text):
+        field.selectAll()
+        self.qtbot.keyClicks(field, text)
+        self.qtbot.keyClick(field, self._keys.Key_Enter)
+
+    def answer_dialog(self, name, answer):
+        from qtpy.QtWidgets import QFileDialog
+
+        self._monkeypatch.setattr(QFileDialog, name, lambda *_, **__: answer)
+
+    def simulate(self):
+        self.tab("Sensor")
+        self.click(self.sensor.simulate)
+
+    def run(self, title, wait=True):
+        self.tab("Reconstruct")
+        self.reconstruct.method.refresh()
+        self.choose(self.reconstruct.method.choice, title)
+        self.click(self.reconstruct.run, wait)
+
+    def on_canvas(self, row, column):
+        """Where a point of the world is on the canvas; in the first cell of a grid."""
+        from qtpy.QtCore import QPoint
+
+        camera = self.viewer.scene.camera
+        middle = np.array(self.viewer.canvas.viewbox_size(self.layers)) / 2
+        y, x = middle + camera.zoom * (np.array([row, column]) - camera.center[-2:])
+        return QPoint(round(x), round(y))
+
+    def hover(self, point, buttons=None):
+        from qtpy.QtCore import QEvent, QPointF, Qt
+        from qtpy.QtGui import QMouseEvent
+        from qtpy.QtWidgets import QApplication
+
+        place, none = QPointF(self.on_canvas(*point)), Qt.MouseButton.NoButton
+        keys = Qt.KeyboardModifier.NoModifier
+        event = QMouseEvent(QEvent.Type.MouseMove, place, place, none, buttons or none, keys)
+        QApplication.sendEvent(self.canvas, event)
+        self.qtbot.wait(30)  # napari thins out the moves
+
+    def drag(self, start, end):
+        last = self.on_canvas(*end)
+        self.qtbot.mousePress(self.canvas, self._left, pos=self.on_canvas(*start))
+        for point in (np.add(start, end) / 2, end):
+            self.hover(point, self._left)
+        self.qtbot.mouseRelease(self.canvas, self._left, pos=last)
+        self.wait()
+
+    def drop(self, file):
+        from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
+        from qtpy.QtGui import QDropEvent
+
+        from napari_hbe.launch import preferring_our_reader
+
+        files = QMimeData()
+        files.setUrls([QUrl.fromLocalFile(str(file))])
+        keys = Qt.KeyboardModifier.NoModifier
+        event = QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, files, self._left, keys)
+        with preferring_our_reader():
+            self.viewer.window._qt_viewer.dropEvent(event)
+        self.wait()
+
+    def colour_at(self, row, column):
+        """The red, green and blue that the canvas shows there, from 0 to 1."""
+        picture = self.viewer.screenshot(flash=False)
+        place = self.on_canvas(row, column)
+        return picture[place.y(), place.x(), :3] / 255

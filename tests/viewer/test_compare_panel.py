@@ -1,0 +1,190 @@
+import csv
+import shlex
+
+import numpy as np
+import pytest
+
+import hbe_sim
+
+
+def table_of(hand):
+    table = hand.compare.table
+    return [
+        [table.item(row, column).text() for column in range(table.columnCount())]
+        for row in range(table.rowCount())
+    ]
+
+
+def read_rows(folder):
+    with (folder / "results.csv").open(encoding="utf-8-sig") as stream:
+        return {row["method"]: row for row in csv.DictReader(stream)}
+
+
+def assert_the_command_gives_the_screen(hand, cli, folder, monkeypatch):
+    from qtpy.QtWidgets import QApplication
+
+    hand.tab("Compare")
+    hand.click(hand.compare.copy)
+    program, *arguments = shlex.split(QApplication.clipboard().text())
+    monkeypatch.chdir(folder)
+    ran = cli(*arguments)
+    assert (program, ran.exit_code) == ("hbe-sim", 0), ran.output
+    rows = read_rows(folder / "comparison")
+    on_screen = {result.entry.method: result.entry.scores for result in hand.session.results()}
+    assert rows.keys() == on_screen.keys()
+    for method, scores in on_screen.items():
+        for name in ("psnr", "pu21_psnr", "ssim"):
+            assert float(rows[method][name]) == pytest.approx(getattr(scores, name), rel=1e-5)
+
+
+@pytest.fixture
+def compared(hand):
+    """Two methods whose scores sort otherwise as text: black scores under 10 dB."""
+    hbe_sim.register(hbe_sim.Method("black", lambda seen: np.zeros(seen.shape), title="Zero"))
+    hand.simulate()
+    hand.run("Zero")
+    hand.run("Bicubic")
+    hand.tab("Compare")
+    return hand
+
+
+def test_the_table_scores_the_layers_and_sorts_by_value(compared):
+    from qtpy.QtCore import QPoint
+
+    truth = compared.layers["Truth"].data
+    for title, *figures, seconds in table_of(compared):
+        scores = hbe_sim.score(compared.layers[title].data, truth)
+        assert figures == [f"{scores.psnr:.2f}", f"{scores.pu21_psnr:.2f}", f"{scores.ssim:.3f}"]
+        assert float(seconds) >= 0
+    best, worst = table_of(compared)
+    assert (best[0], worst[0]) == ("Bicubic", "Zero")
+    assert best[2] < worst[2]
+    heading = compared.compare.table.horizontalHeader()
+    compared.click(heading.viewport(), at=QPoint(heading.sectionViewportPosition(2) + 15, 8))
+    assert table_of(compared) == [worst, best]
+    compared.layers.remove("Zero")
+    assert table_of(compared) == [best]
+
+
+def test_error_maps_share_one_scale_and_add_up_to_the_tables_score(compared):
+    compared.click(compared.compare.views.buttons["Error maps"])
+    assert compared.visible == ["Zero error", "Bicubic error"]
+    for title, _, pu21_psnr, *_ in table_of(compared):
+        error = compared.layers[f"{title} error"].data
+        assert 10 * np.log10(256**2 / np.mean(error**2)) == pytest.approx(
+            float(pu21_psnr), abs=0.01
+        )
+    first, second = (compared.layers[name] for name in compared.visible)
+    assert first.contrast_limits == second.contrast_limits
+    first.contrast_limits = 0, 3
+    assert second.contrast_limits == [0, 3]
+    compared.click(compared.compare.views.buttons["Side by side"])
+    assert compared.visible == ["Truth", "Zero", "Bicubic"]
+
+
+def test_a_drag_in_one_picture_pans_the_others(hand):
+    hand.simulate()
+    truth = hand.layers["Truth"].data
+    hbe_sim.register(hbe_sim.Method("same", lambda seen: truth[: seen.shape[0], : seen.shape[1]]))
+    hand.run("same")
+    hand.viewer.scene.camera.zoom *= 3
+    before = hand.viewer.screenshot(flash=False)
+    hand.drag((24, 32), (22, 26))
+    after = hand.viewer.screenshot(flash=False)
+    assert hand.viewer.canvas.grid.shape == (2, 1)
+    half = len(after) // 2 + 2
+    upper, lower = (after[top + 60 : top + 300, 9:-9].astype(float) for top in (0, half))
+    assert np.abs(upper - lower).mean() < 1
+    assert np.abs(lower - before[half + 60 : half + 300, 9:-9]).mean() > 5
+
+
+def test_the_pixel_under_the_mouse_is_read_out(compared):
+    capture, panel = compared.session.shot.capture, compared.compare
+    y, x = np.argwhere(capture.saturated[5:40, 5:60])[0] + 5
+    for point, state in (((y, x), "saturated"), ((20, 33), None)):
+        compared.hover(point)
+        read = dict(
+            zip(*(t.text().split("\n") for t in (panel.captions, panel.readings)), strict=True)
+        )
+        assert read["Pixel"] == "row {}, column {}".format(*point)
+        assert float(read["Level"]) == capture.mask[point]
+        assert read["Raw"].startswith(f"{capture.raw[point]} DN, {state or ''}")
+        for name in ("Truth", "Zero", "Bicubic"):
+            value = compared.layers[name].data[point]
+            assert float(read[name].split()[0]) == pytest.approx(value, rel=1e-4)
+    compared.viewer.cursor.position = -5, 3
+    assert panel.readings.text() == "point at the picture"
+
+
+def test_the_profile_follows_a_dragged_line(compared):
+    compared.click(compared.compare.draw)
+    compared.drag((5, 40), (35, 40))
+    compared.wait()
+    lines = compared.compare.plot.axes.lines
+    for line, name in zip(lines, ("Truth", "Zero", "Bicubic"), strict=True):
+        np.testing.assert_array_equal(line.get_ydata(), compared.layers[name].data[5:36, 40])
+
+
+def test_the_exported_report_holds_the_tables_figures(compared, tmp_path):
+    compared.answer_dialog("getExistingDirectory", str(tmp_path))
+    compared.click(compared.compare.export)
+    assert str(tmp_path / "report.html") in compared.compare.status.text()
+    assert "hbe-sim compare" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    row = read_rows(tmp_path)["bicubic"]
+    assert (row["scene"], row["mask"]) == ("ramp.exr", "random")
+    assert f"{float(row['pu21_psnr']):.2f}" == table_of(compared)[0][2]
+
+
+def test_the_copied_command_reproduces_every_setting(hand, cli, tmp_path, monkeypatch, camera):
+    sensor, file = hand.sensor, tmp_path / "my camera.toml"
+    hbe_sim.save_camera(camera.replace(gain=1.3, name="mine"), file)
+    hand.answer_dialog("getOpenFileName", (str(file), ""))
+    hand.click(sensor.camera.browse)
+    hand.type(sensor.camera.figures.controls["read_variance"], "100/3")
+    hand.type(sensor.pattern.forms["random"].controls["shares"], "3, 2, 1")
+    hand.type(sensor.levels, "1, 6.5, 40")
+    hand.choose(sensor.cfa, "BGGR")
+    hand.type(sensor.exposure_time, "333.3")
+    hand.type(sensor.seed, "5")
+    hand.click(sensor.draw)
+    hand.drag((0.5, 2.5), (45.5, 60.5))
+    hand.simulate()
+    hand.tab("Reconstruct")
+    hand.click(hand.reconstruct.draw)
+    hand.drag((5.5, 9.5), (41.5, 55.5))
+    hand.run("Bicubic")
+    hand.run("Nayar–Mitsunaga")
+    variant = hand.reconstruct.method.forms["nayar-mitsunaga"].controls["variant"]
+    hand.choose(variant, variant.itemText((variant.currentIndex() + 1) % variant.count()))
+    hand.click(hand.reconstruct.run)
+    assert hand.layers["Bicubic (region)"].data.shape == (36, 46, 3)
+    assert "Nayar–Mitsunaga: a second shot" in hand.compare.note.text()
+    assert hand.session.shot.capture.camera.gain == 1.3
+    assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
+
+
+def test_run_all_adds_the_baselines_and_so_does_its_command(hand, cli, tmp_path, monkeypatch):
+    hand.simulate()
+    hand.tab("Reconstruct")
+    hand.click(hand.reconstruct.run_all)
+    titles = [method.title for method in hbe_sim.list_methods() if method.compared]
+    assert hand.visible == ["Truth", *titles, "Plain sensor", "Bracket"]
+    assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
+
+    for theme in ("light", "dark"):
+        hand.viewer.theme = theme
+        for name in ("Sensor", "Reconstruct", "Compare"):
+            hand.tab(name)
+            scroller = getattr(hand, name.lower()).scroller
+            assert scroller.widget().size() == scroller.viewport().size(), f"{name} is clipped"
+    assert (hand.window.width(), hand.window.height()) == (1366, 768)
+
+
+def test_a_painted_mask_is_saved_for_the_command_to_read(hand, cli, tmp_path, monkeypatch):
+    hand.simulate()
+    hand.layers["Mask"].paint((20, 20), 1)
+    hand.simulate()
+    hand.run("Bicubic")
+    hand.answer_dialog("getSaveFileName", (str(tmp_path / "painted"), ""))
+    assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
+    assert np.all(hbe_sim.load_capture(tmp_path / "painted.sve").mask[18:23, 18:23] == 1)
