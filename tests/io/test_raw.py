@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -310,3 +311,20 @@ sys.exit(os.wait()[1] != 0)
 def test_a_child_forked_after_we_used_libraw_does_not_hang(tmp_path):
     command = [sys.executable, "-c", FORK, camera_dng(tmp_path / "a.dng")]
     assert subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "2"}).returncode == 0
+
+
+def test_the_manuals_green_channel_example_recovers_green(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/real-cameras.md").read_text(encoding="utf-8")
+    example = (
+        page.partition("## The green channel")[2].partition("```python")[2].partition("```")[0]
+    )
+    camera = hbe_sim.Camera(gain=0.5, read_variance=9, black_level=100, saturation=4100)
+    green = np.tile(4e5 + 2e5 * np.sin(np.arange(64) / 4), (48, 1))
+    shot = hbe_sim.simulate(
+        green[..., None] * [0.2, 1, 0.5], camera, np.ones((48, 64)), 0.01, "GBRG"
+    )
+    camera_dng(tmp_path / "photo.dng", shot.raw, "GBRG")
+    monkeypatch.chdir(tmp_path)
+    exec(example, {})
+    error = hbe_sim.read_scene("green.exr") - green
+    assert np.sqrt(np.mean(error**2)) < np.sqrt(green.mean() / 0.01)  # one sample's shot noise
