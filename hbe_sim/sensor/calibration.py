@@ -112,7 +112,7 @@ def measure_sensor(
     suffix = existing_file(path).suffix.lower()
     if suffix in CAPTURE_SUFFIXES:
         return _from_photograph(path, side)
-    if suffix in (*PICTURE_SUFFIXES, ".jpg", ".jpeg"):
+    if suffix in (*PICTURE_SUFFIXES, ".jpg", ".jpeg", ".exr", ".hdr", ".pfm"):
         raise InputError(f"too few frames: {path} is one picture; give a folder, or a raw file")
     descriptor = read_descriptor(path)
     reader.size = descriptor.shape, f"the frame that {path.name} describes"
