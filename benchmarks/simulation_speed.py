@@ -31,10 +31,10 @@ EVERY_FAULT = {
 
 
 def measure(work):
-    """Seconds, and the most bytes held beyond the inputs, from separate runs."""
-    start = time.perf_counter()
+    """CPU seconds, and the most bytes held beyond the inputs, from separate runs."""
+    start = time.process_time()
     work()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -57,7 +57,7 @@ def main():
     }
     for pattern in ("random", "regular", "shuffled", "blue-noise"):
         cases[f"make_mask, {pattern}"] = lambda p=pattern: hbe_sim.make_mask(p, SHAPE, cfa="RGGB")
-    print("| 4000 x 6000 | Seconds | Over Poisson alone | Peak MB |\n|---|--:|--:|--:|")
+    print("| 4000 x 6000 | CPU seconds | Over Poisson alone | Peak MB |\n|---|--:|--:|--:|")
     floor = None
     for name, work in cases.items():
         seconds, peak = measure(work)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbe_sim.arrays import Array, check_same_size, checked_image, read_only
+from hbe_sim.colour.matrices import scene_to_camera
 from hbe_sim.errors import HbeWarning, InputError
 from hbe_sim.sensor import faults
 from hbe_sim.sensor.camera import Camera, checked_gains
@@ -50,13 +51,13 @@ def simulate(
     check_same_size(levels, "the mask", truth.shape, "the scene")
     if cfa is not None:
         levels = _fit_to_cfa(levels, cfa)
+    light = _through_lens(scene, truth, camera, cfa)
     if exposure_time is None:
-        seconds = auto_exposure(truth, camera, float(levels.min()))
+        seconds = auto_exposure(truth if truth.any() else light, camera, float(levels.min()))
         _warn_of_dark_time(camera, seconds)
     else:
         seconds = parse_exposure_time(exposure_time)
     gains = prnu_pattern(camera, truth.shape)
-    light = _through_lens(scene, camera, cfa) if camera.lens_blur else truth
     charge = expected_electrons(light, camera, levels, seconds, gains)
     charge = count_electrons(charge, camera, rng)
     raw = read_out(charge, camera, rng)
@@ -65,12 +66,7 @@ def simulate(
 
 def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
     """The light on the sensor's grid: a mosaic of the camera's colours, or else the luminance."""
-    image = checked_image(scene, "the scene", colour=True)
-    if cfa is not None and camera.colour_matrix is not None:
-        from hbe_sim.colour.matrices import scene_to_camera
-
-        image = scene_to_camera(image, camera)
-    return read_only(np.maximum(sample(image, cfa), 0))
+    return read_only(np.maximum(sample(_in_camera_colours(scene, camera, cfa), cfa), 0))
 
 
 def auto_exposure(irradiance: Array, camera: Camera, lowest_level: float = 1.0) -> float:
@@ -147,12 +143,17 @@ def read_out(electrons: Array, camera: Camera, rng: np.random.Generator) -> Arra
     return raw
 
 
-def _through_lens(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
-    """The lens comes before the colour filters, so a mosaic's channels are blurred apart."""
-    if cfa is None:
-        return faults.blur_by_lens(sensor_irradiance(scene, camera, None), camera)
+def _in_camera_colours(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
     image = checked_image(scene, "the scene", colour=True)
-    return sensor_irradiance(faults.blur_by_lens(image, camera), camera, cfa)
+    return image if cfa is None else scene_to_camera(image, camera)
+
+
+def _through_lens(scene: ArrayLike, truth: Array, camera: Camera, cfa: str | None) -> Array:
+    """The lens comes before the colour filters, so a mosaic's channels are blurred apart."""
+    if cfa is None or not camera.lens_blur:
+        return faults.blur_by_lens(truth, camera)
+    image = np.maximum(_in_camera_colours(scene, camera, cfa), 0)
+    return sample(faults.blur_by_lens(image, camera), cfa)
 
 
 def _bands(shape: tuple[int, ...]) -> Iterator[slice]:

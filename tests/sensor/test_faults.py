@@ -126,6 +126,18 @@ def test_lens_blur_comes_before_the_colour_filters_and_the_mask():
     np.testing.assert_allclose(blurred, sharp, rtol=1e-3)
 
 
+@pytest.mark.parametrize("cfa", [None, "RGGB"])
+def test_negative_light_takes_nothing_from_its_neighbours_through_the_lens(cfa):
+    scene, soft = np.full((6, 6), LIGHT) - star(6, 3 * LIGHT), IDEAL.replace(lens_blur=1)
+    np.testing.assert_array_equal(shoot(soft, scene, cfa=cfa), shoot(soft, scene.clip(0), cfa=cfa))
+
+
+def test_light_that_only_the_blur_brings_to_a_pixel_is_exposed_for(camera):
+    green_on_a_red_site = [[[0, 1e-9, 0], [0, 0, 0]]]
+    shot = simulate(green_on_a_red_site, camera.replace(lens_blur=1), [[1, 1]], cfa="RGGB")
+    assert shot.raw[0, 1] == pytest.approx(2048 + 0.9 * (15000 - 2048), rel=0.03)
+
+
 def test_crosstalk_gives_each_neighbour_a_quarter_of_what_passed_the_mask():
     raw = shoot(IDEAL.replace(crosstalk=0.2), star(3), mask=1 + star(3, 1))
     expected = [[0, 0.05, 0], [0.05, 0.8, 0.05], [0, 0.05, 0]]
