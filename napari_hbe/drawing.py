@@ -30,7 +30,7 @@ def scene_of(layer: Any) -> Scene:
     to_world = np.vstack([np.column_stack([down - corner, across - corner, corner]), (0, 0, 1)])
     tag = tag_of(layer.metadata)
     if tag is not None and layer.data is tag.original:
-        return Scene(layer.data, layer.name, tag.source, to_world)
+        return Scene(np.asarray(layer.data), layer.name, tag.source, to_world)
     light, file = np.array(layer.data[..., :3] if layer.rgb else layer.data), layer.source.path
     if light.dtype.kind == "u" and file and _is_picture_file(Path(file)):
         decoded = hbe_sim.read_scene(file)

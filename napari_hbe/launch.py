@@ -22,10 +22,10 @@ _PANEL_WIDTH = 380
 _LEAST_WINDOW = QSize(1500, 880)
 
 
-def launch(source: str | None = None) -> None:
+def launch(source: str | None = None, **given: str) -> None:
     """Open ``source``, or else a sample, and return when the window is closed."""
     with collected_caveats() as caveats:
-        content = read_layer(source or _SAMPLE)
+        content = read_layer(source or _SAMPLE, **given)
     viewer = napari.Viewer(title=PLUGIN, show_welcome_screen=False)
     furnish(viewer, content)
     for caveat in caveats:

@@ -95,9 +95,9 @@ def _light(light: Array, name: str, tag: Tag, to_world: Array) -> LayerData:
 
 
 def _labels(
-    labels: Array, role: str, shot: Shot, colours: dict[int, str], opacity: float
+    labels: Array, role: str, shot: Shot, colours: dict[Any, str], opacity: float
 ) -> LayerData:
-    colormap = {None: "magenta", 0: "transparent", **colours}
+    colormap: dict[Any, str] = {None: "magenta", 0: "transparent", **colours}
     keywords = _keywords(role, Tag(role, shot=shot), shot.to_world)
     return labels, keywords | {"colormap": colormap, "opacity": opacity}, "labels"
 

@@ -38,14 +38,19 @@ def read_files(path: str | list[str]) -> list[Any]:
     return found or [(None,)]
 
 
-def read_layer(source: str) -> Any:
+def read_layer(source: str, **given: str) -> Any:
     """The raw frame of a capture, or the scene in any image file or ``builtin:NAME``."""
     import hbe_sim
     from napari_hbe import layers, shots
 
     file = Path(source).expanduser().absolute()
     if file.suffix.lower() in CAPTURE_SUFFIXES:
-        return layers.raw_layer(shots.open_shot(file))
+        return layers.raw_layer(shots.open_shot(file, given))
+    if given:
+        raise hbe_sim.InputError(
+            f"{source} is a scene, and --{next(iter(given))} is for a capture; "
+            "set it in the Sensor panel"
+        )
     light = hbe_sim.read_scene(source)
     if file.exists():
         return layers.scene_layer(light, file.name, str(file))

@@ -103,7 +103,8 @@ def command_of(shot: Shot, results: Sequence[Result], saved_as: Path | None = No
         )
     file = shot.file or saved_as
     assert file is not None
-    return hbe_sim.command_line(file, **run)
+    camera, mask, levels = map(shot.given.get, ("camera", "mask", "levels"))
+    return hbe_sim.command_line(file, mask=mask, camera_file=camera, levels=levels, **run)
 
 
 def comparison_of(shot: Shot, results: Sequence[Result]) -> Comparison:

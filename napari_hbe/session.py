@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from napari.layers import Shapes
-from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal  # type: ignore[attr-defined]
 
 from hbe_sim import Method, Window
 from napari_hbe import layers, views
+from napari_hbe.drawing import scene_layers
 from napari_hbe.layers import CLIPPING, MASK, RAW, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.results import Result, run_method
@@ -64,8 +65,8 @@ class Session(QObject):
         viewer.layers.events.renamed.connect(self._on_renamed)
         viewer.cursor.events.position.connect(self._on_cursor)
         viewer.events.theme.connect(self._on_theme)
-        if application := QCoreApplication.instance():
-            application.aboutToQuit.connect(self.reconstructing.cancel)
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.reconstructing.cancel)
         for layer in viewer.layers:
             self._meet(layer)
 
@@ -229,7 +230,7 @@ class Session(QObject):
         # The list of layers may not change while it announces a change, hence the timers.
         if tag and tag.role == RAW and tag.shot and tag.shot is not self.shot:
             QTimer.singleShot(0, partial(self._open_shot, layer, tag.shot))
-        elif tag and tag.role == "scene":
+        elif layer in scene_layers(self.viewer) and (tag or layer.source.path):
             QTimer.singleShot(0, partial(self._open_scene, layer))
 
     def _open_scene(self, layer: Any) -> None:

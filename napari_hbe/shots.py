@@ -1,7 +1,7 @@
 """A shot as the viewer holds it: the capture, how it was made, and what is drawn from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,8 @@ class Shot:
     capture: Capture
     name: str
     recipe: Recipe | None
-    file: Path | None
+    file: Path | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
     to_world: Array
     levels: tuple[float, ...]
     labels: Array = field(repr=False)
@@ -103,13 +104,13 @@ def take_shot(recipe: Recipe) -> Shot:
     return _shot(capture, recipe.scene.name, to_world, recipe=recipe)
 
 
-def open_shot(file: Path) -> Shot:
-    """A ``.sve`` or camera raw file, placed upright."""
-    capture = hbe_sim.open_capture(file)
+def open_shot(file: Path, given: Mapping[str, Any]) -> Shot:
+    """A ``.sve`` or camera raw file, upright. ``given`` may hold its camera, mask and levels."""
+    capture = hbe_sim.open_capture(file, **given)
     to_world = np.eye(3)
     to_world[:2, :2] = _TURNS[capture.orientation]
     to_world[:2, 2] = -np.minimum(to_world[:2, :2] @ (np.array(capture.shape) - 1), 0)
-    return _shot(capture, file.name, to_world, file=file)
+    return replace(_shot(capture, file.name, to_world), file=file, given=given)
 
 
 def moved(to_world: Array, window: Window | None) -> Array:
@@ -126,20 +127,13 @@ def exposures_of(labels: Array, levels: tuple[float, ...]) -> Array:
     strays = (labels < 1) | (labels > len(rising))
     if strays.any():
         raise hbe_sim.InputError(
-            f"{np.count_nonzero(strays):,} pixels of the mask have the label {labels[strays][0]}, "
-            f"which is no level; paint them with a label from 1 to {len(rising)}"
+            f"the mask holds the label {labels[strays][0]}, which is no level; "
+            f"paint over it with a label from 1 to {len(rising)}, or list more levels"
         )
     return np.asarray(rising[labels - 1])
 
 
-def _shot(
-    capture: Capture,
-    name: str,
-    to_world: Array,
-    *,
-    recipe: Recipe | None = None,
-    file: Path | None = None,
-) -> Shot:
+def _shot(capture: Capture, name: str, to_world: Array, recipe: Recipe | None = None) -> Shot:
     levels = _legend_levels(capture, recipe)
     between = np.sqrt(np.multiply(levels[:-1], levels[1:]))
     labels = (np.searchsorted(between, capture.mask) + 1).astype(np.uint8)
@@ -150,7 +144,6 @@ def _shot(
         capture=capture,
         name=name,
         recipe=recipe,
-        file=file,
         to_world=to_world,
         levels=levels,
         labels=labels,

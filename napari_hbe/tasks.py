@@ -3,12 +3,13 @@
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer, Signal  # type: ignore[attr-defined]
 
 import hbe_sim
 from napari_hbe.notices import cause_of, notify_error
@@ -23,6 +24,7 @@ class Link:
 
     label: str
     fraction: float = 0.0
+    started: float = field(default_factory=time.monotonic)
     cancel: threading.Event = field(default_factory=threading.Event)
     outbox: queue.SimpleQueue[Any] = field(default_factory=queue.SimpleQueue)
 

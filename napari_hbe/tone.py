@@ -12,6 +12,7 @@ VIEWS = {"global": "Tone-mapped", "mantiuk": "Mantiuk", "log": "Log"}
 _FITTED_SIDE = 256
 _LOG_STOPS = 4, 24
 _COLOUR_POWER = 1 / 2.2
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 
 # A table has one entry for each value of a float32's top 16 bits: 128 to a stop.
 _FINITE_CODES = 0x7F80
@@ -44,7 +45,7 @@ class Tone:
         # Brightness follows the curve and the channels keep their ratios, so colours stay colours.
         roots = _LIGHT.astype(np.float64) ** _COLOUR_POWER
         picture = _look_up(roots, light)
-        picture *= _look_up(shown / roots, light @ np.float32([0.2126, 0.7152, 0.0722]))[..., None]
+        picture *= _look_up(shown / roots, light @ _LUMINANCE)[..., None]
         return np.minimum(picture, 1, out=picture)
 
     def _curve(self, display: Display) -> Array:

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 import hbe_sim

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPushButton, QSpinBox, QWidget
 
 from hbe_sim import Option
@@ -51,7 +51,7 @@ class OptionForm(QWidget):
         values = {}
         for name, option in self._options.items():
             given = _read(self.controls[name], option)
-            if isinstance(given, str) and given in ("", _text(option.default)):
+            if isinstance(given, str) and given in ("", _text(option.default).strip()):
                 continue
             if (value := option.parse(given)) != option.default:
                 values[name] = value
@@ -73,7 +73,7 @@ class OptionForm(QWidget):
             box.setChecked(bool(option.default))
             box.toggled.connect(self.edited)
             return box
-        if option.type is int and (option.minimum is not None or not option.optional):
+        if _fits_a_counter(option):
             return self._counter(option)
         line = QLineEdit(_text(option.default))
         line.setPlaceholderText(_text(option.default) or _AUTOMATIC * option.optional)
@@ -99,6 +99,13 @@ class OptionForm(QWidget):
         control.setKeyboardTracking(False)
         control.valueChanged.connect(self.edited)
         return control
+
+
+def _fits_a_counter(option: Option) -> bool:
+    """A spin box holds 32 bits, and needs a minimum to put "auto" under."""
+    if option.type is not int or (option.optional and option.minimum is None):
+        return False
+    return option.default is None or abs(option.default) <= _SPIN_LIMIT
 
 
 def _read(control: Any, option: Option) -> Any:

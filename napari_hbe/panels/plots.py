@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize, QTimer
+from qtpy.QtCore import QSize
 
 import hbe_sim
 from hbe_sim import Array, Camera
@@ -16,109 +20,117 @@ from napari_hbe.session import Session
 # They read on both the dark and the light theme.
 PALETTE = ("#2f9bf0", "#f2762e", "#22b07d", "#d66bb0", "#c9a400", "#9a7cf0", "#e5484d", "#19b3c2")
 _FONT_POINTS = 8
+_LEFT, _RIGHT, _BOTTOM, _TOP = 52, 10, 36, 20
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Plot(FigureCanvasQTAgg):
-    """One pair of axes. It is drawn only while it can be seen."""
+    """One pair of axes. Fixed margins and ticks in plain text let it keep up with the controls."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(Figure(layout="constrained", dpi=96))  # type: ignore[no-untyped-call]
+        super().__init__(Figure(dpi=96))  # type: ignore[no-untyped-call]
         self._session = session
-        self.axes = self.figure.add_subplot()
-        self.ink = "grey"
-        self.setMinimumHeight(135)
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._redraw)
-        session.theme_changed.connect(self.refresh)
+        self.axes = self.figure.add_axes((0, 0, 1, 1))
+        self.axes.spines[:].set_visible(False)
+        self._ink = "grey"
+        self.setMinimumHeight(130)
+        self._follow_theme()
+        session.theme_changed.connect(self._follow_theme)
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 135)
-
-    def showEvent(self, event: Any) -> None:
-        super().showEvent(event)  # type: ignore[no-untyped-call]
-        self.refresh()
+        return QSize(300, 130)
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()
 
-    def refresh(self) -> None:
-        """Draw again, once the events that are waiting have passed."""
-        self._soon.start(0)
+    def draw_idle(self) -> None:
+        """Leave it to the next paint, which does not come while the plot is hidden."""
+        self.figure.stale = True
+        self.update()
 
-    def plot(self) -> None:
-        """Fill the axes."""
-        raise NotImplementedError
+    def paintEvent(self, event: Any) -> None:
+        if self.figure.stale:
+            width, height = max(self.width(), 100), max(self.height(), 100)
+            corners = (_LEFT / width, _BOTTOM / height), (1 - _RIGHT / width, 1 - _TOP / height)
+            self.axes.set_position(Bbox(corners))
+            FigureCanvasAgg.draw(self)  # type: ignore[no-untyped-call]
+        super().paintEvent(event)  # type: ignore[no-untyped-call]
 
-    def _redraw(self) -> None:
-        if not self.isVisible():
-            return
+    def _follow_theme(self) -> None:
+        """Lines without a colour of their own take the text's."""
         theme = get_theme(self._session.viewer.theme)
-        self.ink, paper = theme.text.as_hex(), theme.background.as_hex()
-        self.axes.clear()
-        self.plot()
+        ink, paper, legend = theme.text.as_hex(), theme.background.as_hex(), self.axes.get_legend()
         self.figure.set_facecolor(paper)
         self.axes.set_facecolor(paper)
-        self.axes.minorticks_off()
-        self.axes.tick_params(colors=self.ink, labelsize=_FONT_POINTS, length=2)
-        self.axes.grid(color=self.ink, alpha=0.15, linewidth=0.6)
-        self.axes.spines[:].set_visible(False)
-        for text in (self.axes.xaxis.label, self.axes.yaxis.label):
-            text.set(color=self.ink, fontsize=_FONT_POINTS)
-        self.draw_idle()  # type: ignore[no-untyped-call]
+        self.axes.tick_params(colors=ink, labelsize=_FONT_POINTS, length=0)
+        self.axes.grid(color=ink, alpha=0.15, linewidth=0.6)
+        labels = [self.axes.xaxis.label, self.axes.yaxis.label]
+        for text in labels + (legend.get_texts() if legend else []):
+            text.set(color=ink, fontsize=_FONT_POINTS)
+        for line in [*self.axes.lines, *(legend.get_lines() if legend else [])]:
+            if line.get_color() == self._ink:
+                line.set_color(ink)
+        self._ink = ink
+        self.draw_idle()
 
 
 class SnrPlot(Plot):
     """A design beside the same camera with no mask, exposed for the same highlights."""
 
-    _curves: Sequence[hbe_sim.SnrCurve] = ()
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.axes.plot([], label="this design", color=PALETTE[0], linewidth=2)
+        self.axes.plot([], label="plain sensor", color=self._ink, linewidth=1, linestyle="--")
+        self.axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 0.99),
+            ncols=2,
+            frameon=False,
+            borderaxespad=0,
+            fontsize=_FONT_POINTS,
+            labelcolor=self._ink,
+        )
+        self.axes.set(xscale="log", xlabel="irradiance (e-/s at level 1)", ylabel="SNR (dB)")
+        self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        _mark_decades(self.axes.xaxis)
 
     def show_design(self, camera: Camera, levels: Sequence[float], exposure_time: float) -> None:
         """Plot these levels' SNR."""
-        self._curves = [
+        design, plain = (
             hbe_sim.snr_curve(camera, each, exposure_time=exposure_time)
             for each in (levels, [min(levels)])
-        ]
-        self.refresh()
-
-    def plot(self) -> None:
-        styles: list[dict[str, Any]] = [
-            {"label": "this design", "color": PALETTE[0], "linewidth": 2},
-            {"label": "plain sensor", "color": self.ink, "linewidth": 1, "linestyle": "--"},
-        ]
-        for curve, style in zip(self._curves, styles, strict=False):
-            self.axes.semilogx(curve.irradiance, np.maximum(curve.snr, -99), **style)
-        if self._curves:
-            self.axes.set_ylim(0, 1.08 * max(self._curves[0].snr.max(), 1))
-            self.axes.legend(
-                loc="lower center",
-                bbox_to_anchor=(0.5, 0.98),
-                ncols=2,
-                frameon=False,
-                borderaxespad=0,
-                fontsize=_FONT_POINTS,
-                labelcolor=self.ink,
-            )
-        self.axes.set(xlabel="irradiance (e-/s at level 1)", ylabel="SNR (dB)")
+        )
+        for line, curve in zip(self.axes.lines, (design, plain), strict=True):
+            line.set_data(curve.irradiance, np.maximum(curve.snr, -99))
+        self.axes.set(xlim=design.irradiance[[0, -1]], ylim=(0, 1.05 * max(design.snr.max(), 1)))
+        self.draw_idle()
 
 
 class ProfilePlot(Plot):
     """Values along a line, on a logarithmic axis. The table above it is its legend."""
 
-    _lines: Sequence[tuple[Array, str | None]] = ()
-    _caption = ""
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.axes.set(ylim=(0.1, 10), yscale="log", ylabel="irradiance")
+        self.axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        _mark_decades(self.axes.yaxis)
 
     def show_lines(self, lines: Sequence[tuple[Array, str | None]], caption: str) -> None:
         """Plot each array in its colour; the truth's is None. NaN leaves a gap."""
-        self._lines, self._caption = lines, caption
-        self.refresh()
+        for old in list(self.axes.lines):
+            old.remove()
+        for values, colour in lines:
+            self.axes.plot(values, color=colour or self._ink, linewidth=0.9 if colour else 2)
+        if lines:
+            first = lines[0][0]
+            self.axes.set_xlim(0, max(len(first) - 1, 1))
+            if (lit := first[first > 0]).size:
+                self.axes.set_ylim(max(lit.min(), 1e-7 * lit.max()) / 3.2, 3.2 * lit.max())
+        self.axes.xaxis.label.set_text(caption)
+        self.draw_idle()
 
-    def plot(self) -> None:
-        for values, colour in self._lines:
-            self.axes.plot(values, color=colour or self.ink, linewidth=0.9 if colour else 2)
-        lit = self._lines[0][0][self._lines[0][0] > 0] if self._lines else np.empty(0)
-        if lit.size:
-            self.axes.set_ylim(max(float(lit.min()), 1e-7 * lit.max()) / 2, 2 * float(lit.max()))
-            self.axes.set_yscale("log")
-        self.axes.margins(x=0)
-        self.axes.set(xlabel=self._caption, ylabel="irradiance")
+
+def _mark_decades(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(numticks=8))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda x, _: "10" + str(round(np.log10(x))).translate(_SUPERSCRIPTS))

@@ -1,5 +1,6 @@
 """The Reconstruct panel: run any registered method on the shot."""
 
+import time
 from typing import Any
 
 from qtpy.QtWidgets import QProgressBar
@@ -36,6 +37,7 @@ class ReconstructPanel(Panel):
         )
         self.cancel = button("Cancel", "Stop the work.", self._cancel)
         self.progress = QProgressBar()
+        self.progress.setMaximum(_PROGRESS_STEPS)
         self._running = row(self.progress, self.cancel)
         self._lay_out()
         self.method.choice.currentIndexChanged.connect(self._describe)
@@ -107,7 +109,7 @@ class ReconstructPanel(Panel):
             part.setVisible(link is not None)
         if link is not None:
             has_begun = link.fraction > 0
-            self.progress.setMaximum(_PROGRESS_STEPS if has_begun else 0)
             self.progress.setValue(round(link.fraction * _PROGRESS_STEPS))
             note = "" if has_begun else " A method's first run compiles it, which takes a while."
-            self.doing.setText(f"Running {link.label}.{note}")
+            seconds = int(time.monotonic() - link.started)
+            self.doing.setText(f"Running {link.label}: {seconds} s.{note}")

@@ -102,8 +102,9 @@ def swatch(colour: str) -> QIcon:
 
 def wheel_proof(control: Control) -> Control:
     """Scrolling a panel past ``control`` will not change its value."""
-    control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    control.installEventFilter(_WheelFilter(control))
+    widget: QWidget = control
+    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    widget.installEventFilter(_WheelFilter(widget))
     return control
 
 

@@ -1,5 +1,6 @@
 """One real napari window for all the tests, and a hand that works it as a person would."""
 
+import gc
 import os
 import sys
 import threading
@@ -9,7 +10,7 @@ import pytest
 
 import hbe_sim
 
-TIMEOUT = 240_000
+TIMEOUT = 120_000
 
 
 @pytest.fixture(scope="session")
@@ -27,8 +28,10 @@ def viewer(screen, request, tmp_path_factory):
 
     get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
     viewer = napari.Viewer(show_welcome_screen=False)
+    gc.freeze()  # or each collection goes through all of napari again
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")
@@ -101,7 +104,7 @@ class Hand:
         furnish(self.viewer, read_layer(source))
         self.sensor, self.reconstruct, self.compare = self.viewer.window.dock_widgets.values()
         self.session = self.sensor.session
-        self.window.resize(1366, 768)
+        self.window.resize(1000, 700)
         self.wait()
 
     @property

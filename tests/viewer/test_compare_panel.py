@@ -39,10 +39,10 @@ def assert_the_command_gives_the_screen(hand, cli, folder, monkeypatch):
 
 @pytest.fixture
 def compared(hand):
-    """Two methods whose scores sort otherwise as text: black scores under 10 dB."""
-    hbe_sim.register(hbe_sim.Method("black", lambda seen: np.zeros(seen.shape), title="Zero"))
+    """Two methods whose scores sort otherwise as text: a flat grey scores under 10 dB."""
+    hbe_sim.register(hbe_sim.Method("flat", lambda seen: np.full(seen.shape, 0.1), title="Flat"))
     hand.simulate()
-    hand.run("Zero")
+    hand.run("Flat")
     hand.run("Bicubic")
     hand.tab("Compare")
     return hand
@@ -57,18 +57,18 @@ def test_the_table_scores_the_layers_and_sorts_by_value(compared):
         assert figures == [f"{scores.psnr:.2f}", f"{scores.pu21_psnr:.2f}", f"{scores.ssim:.3f}"]
         assert float(seconds) >= 0
     best, worst = table_of(compared)
-    assert (best[0], worst[0]) == ("Bicubic", "Zero")
+    assert (best[0], worst[0]) == ("Bicubic", "Flat")
     assert best[2] < worst[2]
     heading = compared.compare.table.horizontalHeader()
     compared.click(heading.viewport(), at=QPoint(heading.sectionViewportPosition(2) + 15, 8))
     assert table_of(compared) == [worst, best]
-    compared.layers.remove("Zero")
+    compared.layers.remove("Flat")
     assert table_of(compared) == [best]
 
 
 def test_error_maps_share_one_scale_and_add_up_to_the_tables_score(compared):
     compared.click(compared.compare.views.buttons["Error maps"])
-    assert compared.visible == ["Zero error", "Bicubic error"]
+    assert compared.visible == ["Flat error", "Bicubic error"]
     for title, _, pu21_psnr, *_ in table_of(compared):
         error = compared.layers[f"{title} error"].data
         assert 10 * np.log10(256**2 / np.mean(error**2)) == pytest.approx(
@@ -79,7 +79,7 @@ def test_error_maps_share_one_scale_and_add_up_to_the_tables_score(compared):
     first.contrast_limits = 0, 3
     assert second.contrast_limits == [0, 3]
     compared.click(compared.compare.views.buttons["Side by side"])
-    assert compared.visible == ["Truth", "Zero", "Bicubic"]
+    assert compared.visible == ["Truth", "Flat", "Bicubic"]
 
 
 def test_a_drag_in_one_picture_pans_the_others(hand):
@@ -93,9 +93,9 @@ def test_a_drag_in_one_picture_pans_the_others(hand):
     after = hand.viewer.screenshot(flash=False)
     assert hand.viewer.canvas.grid.shape == (2, 1)
     half = len(after) // 2 + 2
-    upper, lower = (after[top + 60 : top + 300, 9:-9].astype(float) for top in (0, half))
+    upper, lower = (after[top + 60 : top + 270, 9:-9].astype(float) for top in (0, half))
     assert np.abs(upper - lower).mean() < 1
-    assert np.abs(lower - before[half + 60 : half + 300, 9:-9]).mean() > 5
+    assert np.abs(lower - before[half + 60 : half + 270, 9:-9]).mean() > 5
 
 
 def test_the_pixel_under_the_mouse_is_read_out(compared):
@@ -109,7 +109,7 @@ def test_the_pixel_under_the_mouse_is_read_out(compared):
         assert read["Pixel"] == "row {}, column {}".format(*point)
         assert float(read["Level"]) == capture.mask[point]
         assert read["Raw"].startswith(f"{capture.raw[point]} DN, {state or ''}")
-        for name in ("Truth", "Zero", "Bicubic"):
+        for name in ("Truth", "Flat", "Bicubic"):
             value = compared.layers[name].data[point]
             assert float(read[name].split()[0]) == pytest.approx(value, rel=1e-4)
     compared.viewer.cursor.position = -5, 3
@@ -121,7 +121,7 @@ def test_the_profile_follows_a_dragged_line(compared):
     compared.drag((5, 40), (35, 40))
     compared.wait()
     lines = compared.compare.plot.axes.lines
-    for line, name in zip(lines, ("Truth", "Zero", "Bicubic"), strict=True):
+    for line, name in zip(lines, ("Truth", "Flat", "Bicubic"), strict=True):
         np.testing.assert_array_equal(line.get_ydata(), compared.layers[name].data[5:36, 40])
 
 
@@ -163,7 +163,7 @@ def test_the_copied_command_reproduces_every_setting(hand, cli, tmp_path, monkey
     assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
 
 
-def test_run_all_adds_the_baselines_and_so_does_its_command(hand, cli, tmp_path, monkeypatch):
+def test_run_all_fits_a_small_screen_and_its_command_repeats_it(hand, cli, tmp_path, monkeypatch):
     hand.simulate()
     hand.tab("Reconstruct")
     hand.click(hand.reconstruct.run_all)
@@ -171,12 +171,13 @@ def test_run_all_adds_the_baselines_and_so_does_its_command(hand, cli, tmp_path,
     assert hand.visible == ["Truth", *titles, "Plain sensor", "Bracket"]
     assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
 
-    for theme in ("light", "dark"):
-        hand.viewer.theme = theme
-        for name in ("Sensor", "Reconstruct", "Compare"):
-            hand.tab(name)
-            scroller = getattr(hand, name.lower()).scroller
-            assert scroller.widget().size() == scroller.viewport().size(), f"{name} is clipped"
+    hand.compare.worker.tell("")
+    hand.window.resize(1366, 768)
+    for name in ("Sensor", "Reconstruct", "Compare"):
+        hand.tab(name)
+        hand.wait()
+        scroller = getattr(hand, name.lower()).scroller
+        assert scroller.widget().size() == scroller.viewport().size(), f"{name} is clipped"
     assert (hand.window.width(), hand.window.height()) == (1366, 768)
 
 

@@ -38,10 +38,16 @@ def test_the_reader_declines_what_napari_opens_itself(tmp_path):
 
 
 def test_every_built_in_scene_is_a_sample(hand):
+    from npe2 import plugin_manager
+
+    samples = plugin_manager.get_manifest("hbe-sim").contributions.sample_data
+    offers = {sample.key: sample for sample in samples}
     for name in hbe_sim.list_scenes():
-        (layer,) = hand.viewer.open_sample("hbe-sim", name)
-        np.testing.assert_array_equal(layer.data, hbe_sim.read_scene(f"builtin:{name}"))
-        hand.layers.remove(layer)
+        ((light, *_),) = offers[name].open()
+        np.testing.assert_array_equal(light, hbe_sim.read_scene(f"builtin:{name}"))
+    hand.viewer.open_sample("hbe-sim", "studio")
+    hand.wait()
+    assert hand.visible == ["studio"] == [hand.sensor.scene.currentText()]
 
 
 def test_a_dropped_scene_becomes_the_one_to_photograph(hand, tmp_path):
@@ -79,7 +85,7 @@ def test_a_dropped_capture_takes_the_place_of_the_shot(hand, capture, tmp_path):
 
 
 def test_a_cameras_raw_file_is_reconstructed_in_colour_and_has_no_scores(hand, data):
-    file = data / "raw" / "RAW_CANON_G1.CRW"
+    file = data / "raw" / "magiclantern_550d_colorchart.dng"
     hand.drop(file)
     with pytest.warns(hbe_sim.HbeWarning) as caveats:
         np.testing.assert_array_equal(hand.layers["Raw"].data, hbe_sim.read_raw(file).raw)
@@ -91,6 +97,24 @@ def test_a_cameras_raw_file_is_reconstructed_in_colour_and_has_no_scores(hand, d
     assert hand.layers["Bicubic (region)"].data.shape == (64, 64, 3)
     assert hand.compare.table.item(0, 1).text() == "–"
     assert not hand.compare.views.buttons["Error maps"].isEnabled()
+
+
+def test_a_capture_takes_its_camera_and_mask_from_the_command_line(capture, tmp_path, monkeypatch):
+    from napari_hbe import results
+
+    monkeypatch.chdir(tmp_path)
+    capture.save("shot.sve")
+    Path("tile.txt").write_text("0 1\n1 0\n")
+    given = {"camera": "canon-t1-iso100", "mask": "tile.txt", "levels": "1,5"}
+    shot = readers.read_layer("shot.sve", **given)[1]["metadata"]["hbe_sim"].shot
+    assert (shot.capture.camera.name, shot.levels) == ("canon-t1-iso100", (1, 5))
+    settings = {"baselines": False, "progress": None, "cancel": None}
+    found, _ = results.run_method(shot, hbe_sim.get_method("bicubic"), {}, None, **settings)
+    assert "--camera canon-t1-iso100 --mask tile.txt --levels 1,5" in results.command_of(
+        shot, found
+    )
+    with pytest.raises(hbe_sim.InputError, match="--camera is for a capture"):
+        readers.read_layer("builtin:studio", **given)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

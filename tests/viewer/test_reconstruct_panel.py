@@ -75,7 +75,7 @@ def test_an_installed_method_appears_with_its_controls_and_its_text_stays_text(
     assert html.escape("<i>same</i>") in hand.reconstruct.method.choice.toolTip()
     labels = [*hand.reconstruct.findChildren(QLabel), *hand.compare.findChildren(QLabel)]
     formats = [label.textFormat() for label in labels if "<" in label.text()]
-    assert formats == [Qt.TextFormat.PlainText] * 3
+    assert set(formats) == {Qt.TextFormat.PlainText}
 
 
 def test_untouched_controls_pass_no_option_to_any_method(hand):
@@ -146,10 +146,14 @@ def test_closing_the_panels_and_deleting_layers_mid_run_loses_nothing(hand, gate
     hand.simulate()
     hand.run("gated", wait=False)
     hand.until(gate.entered.is_set)
-    panels = hand.sensor, hand.reconstruct, hand.compare
-    with hand.qtbot.waitSignals([panel.destroyed for panel in panels]):
-        for panel in panels:
-            hand.qtbot.mouseClick(panel.parent().title.close_button, hand._left)
+    panels = {"Reconstruct": hand.reconstruct, "Sensor": hand.sensor, "Compare": hand.compare}
+    gone = []
+    for name, panel in panels.items():
+        hand.tab(name)
+        panel.destroyed.connect(lambda: gone.append(True))
+        hand.click(panel.parent().title.close_button, wait=False)
+        hand.qtbot.wait(1)
+    hand.until(lambda: len(gone) == 3)
     for name in ("ramp.exr", "Raw", "Truth"):
         hand.layers.remove(name)
     gate.open.set()

@@ -26,6 +26,15 @@ def view(
             help="A scene, builtin:NAME, a .sve capture or a camera raw file. Default: a sample.",
         ),
     ] = None,
+    camera: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a capture: a preset or a TOML file.")
+    ] = None,
+    mask: Annotated[
+        str | None, typer.Option(metavar="FILE", help="For a capture: its mask, or a tile of it.")
+    ] = None,
+    levels: Annotated[
+        str | None, typer.Option(metavar="LIST", help="What the values in --mask stand for.")
+    ] = None,
 ) -> None:
     """Design a sensor and compare reconstructions by eye, in napari.
 
@@ -38,15 +47,16 @@ def view(
             "there is no screen (DISPLAY is not set); use a desktop or ssh -X, "
             "or write a report with `hbe-sim compare`"
         )
-    launch(file)
+    given = {"camera": camera, "mask": mask, "levels": levels}
+    launch(file, **{name: value for name, value in given.items() if value is not None})
 
 
-def _launcher() -> Callable[[str | None], None]:
+def _launcher() -> Callable[..., None]:
     point = next(iter(metadata.entry_points(group="hbe_sim.viewer")), None)
     if point is None:
         raise HbeError(f"no viewer is registered; {_INSTALL}")
     try:
-        launch: Callable[[str | None], None] = point.load()
+        launch: Callable[..., None] = point.load()
     except ImportError as error:
         raise HbeError(f"the viewer needs the gui extra ({one_line(error)}); {_INSTALL}") from error
     return launch
