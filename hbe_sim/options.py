@@ -43,6 +43,8 @@ class Option:
 
     def parse(self, value: object) -> Any:
         """``value``, or the text that spells it, as the function takes it."""
+        if value is self.default:
+            return value
         if self.choices and value is not None and fold(str(value)) in map(fold, self._spellings):
             return self._choice(value)
         if self.optional and (value is None or (isinstance(value, str) and _means_none(value))):
@@ -56,7 +58,7 @@ class Option:
         if self.type is float:
             return self._within_range(parse_number(value, self.name))
         if self.type is tuple:
-            return tuple(map(self._within_range, parse_numbers(value, self.name)))
+            return self._numbers(value)
         return str(value) if self.type is str else value
 
     @property
@@ -65,6 +67,11 @@ class Option:
 
     def _choice(self, value: object) -> Any:
         return self.choices[self._spellings.index(find_name(value, self._spellings, self.name))]
+
+    def _numbers(self, value: object) -> tuple[float, ...]:
+        numbers = parse_numbers(value, self.name)
+        whole = bool(self.default) and all(isinstance(entry, int) for entry in self.default)
+        return tuple(self._within_range(int(n) if whole and n.is_integer() else n) for n in numbers)
 
     def _within_range(self, number: float) -> float:
         if self.minimum is not None and number < self.minimum:

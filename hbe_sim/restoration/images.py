@@ -89,7 +89,7 @@ def restore(
         )
     stacks = [np.stack(planes, axis=-1) for planes in zip(*results, strict=True)]
     shape = stacks[0].shape[: image.ndim]
-    estimate = (stacks[0] @ basis).reshape(shape)
+    estimate: Array = (stacks[0] @ basis).reshape(shape)
     if uncertainty:
         return estimate, np.sqrt(stacks[1] ** 2 @ basis**2).reshape(shape)
     return estimate

@@ -36,7 +36,8 @@ class Job:
     def run(self, observation: Observation, watch: Watch | None = None) -> list[Array]:
         """The estimate, then its standard deviation if that was asked for."""
         if not observation.known.any():
-            bound = observation.lower_bound
+            # All is saturated. Each level has a bound of its own, and the highest says the most.
+            bound = np.full(observation.shape, observation.lower_bound.max())
             return [bound, np.full(bound.shape, np.inf)] if self.uncertainty else [bound]
         try:
             with watching(watch):

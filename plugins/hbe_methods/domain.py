@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hbe_methods.filling import smooth_fill
+from hbe_methods.filling import shared_bounds, smooth_fill
 from hbe_methods.patches.wiener import UNKNOWN
 from hbe_sim import Array, Observation
 
@@ -13,6 +13,7 @@ _WHITE = 255.0  # every domain spans about this much, so that one set of constan
 _UNKNOWN, _VAGUE = np.float32(UNKNOWN), np.float32(UNKNOWN / 2)
 _ESTIMATE_ERROR = 0.15  # relative; a sample more precise than this is linearised at itself
 _FIRST_WIDTH, _WIDTH = 0.5, 0.1  # of a saturation bound, relative to the light
+_CEILING = 1.3  # full scales: where every level clips, nothing else would stop bounds pushing up
 _BOUND_VARIANCE = 0.3  # a bound is given this share of the expansion's variance
 
 
@@ -58,7 +59,7 @@ class Samples:
         self.origin = 0.0 if self.is_light else float(observation.values[known].mean())
         self.known, self.saturated = known, observation.saturated
         self.values = self.scaled(observation.values) * known
-        self.bound = self.scaled(observation.lower_bound)
+        self.bound = self.scaled(shared_bounds(observation, windows=(5, 9)))
         self._read = (observation.read_variance / self.unit / self.unit).astype(np.float32)
         self._shot = (observation.shot_factor / self.unit).astype(np.float32)
 
@@ -86,7 +87,7 @@ class Samples:
 
     def first_guess(self) -> Array:
         """A smooth estimate of the light."""
-        return self.scaled(smooth_fill(self.observation))
+        return np.asarray(np.maximum(self.scaled(smooth_fill(self.observation)), self.bound))
 
     def linearise(
         self, domain: Domain, estimate: Array, own_noise: bool = False
@@ -131,7 +132,6 @@ class Samples:
         near = z < 4
         where, z, width, current = where[near], z[near], width[near], current[near]
         hazard = np.exp(-z * z / 2) / (np.float32(np.sqrt(2 * np.pi)) * special.ndtr(z))
-        np.put(
-            samples[0], where, np.maximum(current, edge[near] - 3 * width) + width / (hazard + z)
-        )
+        peak = np.maximum(current, edge[near] - 3 * width) + width / (hazard + z)
+        np.put(samples[0], where, np.minimum(peak, domain.encode(np.array(_CEILING, np.float32))))
         np.put(samples[1], where, _BOUND_VARIANCE * width * width / (hazard * (hazard + z)))

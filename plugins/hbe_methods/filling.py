@@ -45,3 +45,16 @@ def smooth_fill(observation: Observation, sigma: float = 1.0) -> Array:
         return np.asarray(np.maximum(rough, plane.lower_bound))
 
     return by_planes(observation, fill)
+
+
+def shared_bounds(seen: Observation, windows: tuple[int, ...] = (3, 5, 9)) -> Array:
+    """A window that clipped whole shares its highest bound, so that no mask shows in a sun."""
+    bounds, step = np.array(seen.lower_bound), 2 if seen.cfa else 1
+    for y, x in np.ndindex(step, step):
+        plane = np.s_[y::step, x::step]
+        for size in windows:
+            is_deep = ndimage.minimum_filter(seen.saturated[plane], size)
+            if not is_deep.any():
+                break
+            bounds[plane][is_deep] = ndimage.maximum_filter(seen.lower_bound[plane], size)[is_deep]
+    return bounds

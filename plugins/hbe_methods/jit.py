@@ -1,6 +1,9 @@
 """How every kernel is compiled: without the GIL, and cached wherever a folder is writable."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,12 +23,23 @@ def kernel(function: Function) -> Function:
 
 
 def bare_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, so that passing arrays on needs no reference counts."""
+    """A kernel that allocates nothing, so that passing arrays on needs no reference counts.
+
+    These call each other across files, but numba renews its cache only when a kernel's own file
+    changes. The name under which it is cached therefore carries a digest of the whole folder.
+    """
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     return _compile(function, _nrt=False)
+
+
+@functools.cache
+def _digest(folder: Path) -> int:
+    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py"))))
 
 
 def _compile(function: Function, **extra: bool) -> Function:
     settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
+    settings["no_cfunc_wrapper"] = True  # an entry for C callers, which only costs compile time
     try:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 import hbe_sim
-from hbe_methods.domain import Domain, Samples
+from hbe_methods.domain import Samples
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.layout import Layout
 from hbe_methods.patches.mixture import Mixture, add_patches, estimate_patches, make_mixture, refit
@@ -33,9 +33,6 @@ def plev(
         float | None, Range(0), "Added to each covariance's diagonal, on the 8-bit scale."
     ] = None,
     power: Annotated[float, Range(0, 1), "Captures are modelled as light to this power."] = 0.4,
-    contrast: float = 8.0,
-    blur: float = 1.0,
-    taper: float = 1.0,
 ) -> Array:
     """Wiener estimates under a mixture of directional Gaussians, fitted to each region.
 
@@ -43,58 +40,51 @@ def plev(
     grows with ``iterations * directions * patch**6 / step**2``.
     """
     samples = Samples(observation)
-    sparse = not samples.is_light and observation.known.mean() < 0.2
-    patch = patch or (6 if samples.is_light else 12 if sparse else 8)
-    iterations = iterations or (4 if samples.is_light else 6)
-    loading = (0.1 if samples.is_light else 10.0) if loading is None else loading
-    layout = Layout.of(observation, patch)
+    sparse = not samples.is_light and observation.known.mean() < 0.18
+    layout = Layout.of(observation, patch or (12 if sparse else 8))
+    iterations = iterations or (4 if samples.is_light else 8)
+    contrast, blur, usual_loading = (20.0, 1.0, 0.1) if samples.is_light else (50.0, 0.5, 30.0)
     domain = samples.domain(power, _TOE)
-    regions = _regions(layout, layout.positions(step), region)
     first = first_covariances(layout, directions, contrast, blur)
-    mixtures = [make_mixture(first) for _ in regions]
-    light = samples.first_guess()
+    regions = [(part, make_mixture(first)) for part in _regions(layout, step, region)]
+    light, doubt = samples.first_guess(), None
     level = float(domain.encode(light).mean())
-    doubt = None
     for iteration in range(iterations):
         hbe_sim.checkpoint(iteration / iterations)
-        learning = loading if iteration + 1 < iterations else None
-        before = domain.encode(light)
-        light = estimate(
-            samples, domain, light, level, layout, regions, mixtures, learning, taper, doubt
+        before, linear = domain.encode(light), samples.linearise(domain, light)
+        samples.add_bounds(domain, linear, before, doubt)
+        refitting = usual_loading if loading is None else loading
+        code = estimate(
+            layout, linear, level, regions, refitting if iteration + 1 < iterations else None
         )
-        doubt = np.square(domain.encode(light) - before)
+        light, doubt = np.maximum(domain.decode(code), samples.bound), np.square(code - before)
     return samples.unscaled(light)
 
 
 def estimate(
-    samples: Samples,
-    domain: Domain,
-    light: Array,
-    level: float,
     layout: Layout,
-    regions: list[Array],
-    mixtures: list[Mixture],
-    loading: float | None,
-    taper: float = 1.0,
-    doubt: Array | None = None,
+    samples: tuple[Array, Array],
+    level: float,
+    regions: list[tuple[Array, Mixture]],
+    loading: float | None = None,
 ) -> Array:
-    """One E-step over all regions, linearised at ``light``; with a ``loading``, an M-step too."""
-    linear = samples.linearise(domain, light)
-    samples.add_bounds(domain, linear, domain.encode(light), doubt)
-    values, variances = layout.flatten(linear[0] - level), layout.flatten(linear[1], UNKNOWN)
-    sums, weights, window = layout.zeros(), layout.zeros(), layout.taper(taper)
-    for positions, mixture in zip(regions, mixtures, strict=True):
+    """One E-step on ``samples`` (values and variances); with a ``loading``, an M-step too.
+
+    A region is its patches' positions and its mixture, whose means are counted from ``level``.
+    """
+    values, variances = layout.flatten(samples[0] - level), layout.flatten(samples[1], UNKNOWN)
+    sums, weights, taper = layout.zeros(), layout.zeros(), layout.taper(1.0)
+    for positions, mixture in regions:
         patches, classes = estimate_patches(layout, positions, values, variances, mixture)
-        add_patches(sums, weights, patches, positions, layout.offsets, window)
+        add_patches(sums, weights, patches, positions, layout.offsets, taper)
         if loading is not None:
             refit(mixture, patches, classes, len(layout.offsets), loading)
-    code = layout.unflatten(sums) / layout.unflatten(weights) + level
-    return np.asarray(np.maximum(domain.decode(code), samples.bound))
+    return np.asarray(layout.unflatten(sums) / layout.unflatten(weights) + level)
 
 
-def _regions(layout: Layout, positions: Array, side: int) -> list[Array]:
+def _regions(layout: Layout, step: int, side: int) -> list[Array]:
     """The patches of each region. Regions overlap by a quarter, so that no border shows."""
-    spans = []
+    positions, spans = layout.positions(step), []
     for coordinate, length in zip(divmod(positions, layout.plane[1]), layout.corners, strict=True):
         size = side // layout.cell
         count = max(math.ceil((length - size) / (0.75 * size)), 0) + 1

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from scipy import ndimage
 
-from hbe_methods.filling import smooth_fill
+from hbe_methods.filling import shared_bounds, smooth_fill
 from hbe_sim import Array, Observation, Range
 
 Power = Annotated[
@@ -17,7 +16,6 @@ Tolerance = Annotated[
 ]
 
 _TOE = 6.0  # deviations of the least noise in the dark
-_SHARING_WINDOWS = 3, 5, 9
 _GUIDE_ERROR = 0.3  # relative
 _PLAIN_CONTRAST = 0.2  # of a plain image's range: stands in for a capture's local brightness
 
@@ -52,7 +50,7 @@ class Weighted:
 def weigh(observation: Observation, power: float, tolerance: float) -> Weighted:
     """Noisy samples are compressed along a tangent, so that their noise keeps a mean of zero."""
     seen, unit = observation, observation.full_scale
-    floor = _shared_bounds(seen)
+    floor = shared_bounds(seen)
     guide = np.maximum(smooth_fill(seen), floor)
     if seen.shot_factor.any():
         origin = -_TOE * float(np.sqrt(seen.read_variance + seen.shot_factor**2).min())
@@ -81,16 +79,3 @@ def weigh(observation: Observation, power: float, tolerance: float) -> Weighted:
         origin=origin,
         power=power,
     )
-
-
-def _shared_bounds(seen: Observation) -> Array:
-    """A window that clipped whole shares its highest bound, so that no mask shows in a sun."""
-    bounds, step = np.array(seen.lower_bound), 2 if seen.cfa else 1
-    for y, x in np.ndindex(step, step):
-        plane = np.s_[y::step, x::step]
-        for size in _SHARING_WINDOWS:
-            is_deep = ndimage.minimum_filter(seen.saturated[plane], size)
-            if not is_deep.any():
-                break
-            bounds[plane][is_deep] = ndimage.maximum_filter(seen.lower_bound[plane], size)[is_deep]
-    return bounds

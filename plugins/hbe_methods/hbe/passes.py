@@ -17,9 +17,11 @@ from hbe_methods.patches.prior import Rules
 from hbe_sim import Array, Observation
 
 _TOE = 4.0  # in standard deviations of the least noise
+_IGNORED_LEVEL = 0.9  # patches match on their detail, and hardly on their brightness
+_CONFIDENCE = 0.5  # a group's weight is its contrast to minus this power
 # The Gaussians are fitted on an oracle that is smoother than the truth, so their posterior is too
 # narrow. This factor was set on simulated captures; benchmarks/uncertainty.py measures the result.
-_WIDENING = 2.0
+_WIDENING = 1.3
 
 
 def solve(
@@ -44,7 +46,7 @@ def solve(
             samples.known,
             settings.window,
             settings.restored_weight,
-            ignore_level=settings.il * settings.weighted,
+            ignore_level=_IGNORED_LEVEL * settings.weighted,
         )
         # The grid moves from pass to pass, so that no pixel is always at a patch's edge.
         references = layout.positions(settings.step, (3 * index + index // 2, index))
@@ -95,9 +97,10 @@ def _first_oracle(samples: Samples, domain: Domain, settings: Settings) -> Array
         )
     )
     light = samples.first_guess()
+    regions = [(layout.positions(settings.start_step), mixture)]
     level = float(domain.encode(light).mean())
-    positions = layout.positions(settings.start_step)
-    return plev.estimate(samples, domain, light, level, layout, [positions], [mixture], None)
+    code = plev.estimate(layout, samples.linearise(domain, light), level, regions)
+    return np.asarray(np.maximum(domain.decode(code), samples.bound))
 
 
 def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
@@ -118,7 +121,7 @@ def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
         loading_floor=_between(settings.floor_start, settings.floor_end, late),
         visits=settings.visits if settings.collaborative else 2**30,
         falloff=settings.falloff * settings.weighted,
-        confidence=0.5 * settings.weighted,
+        confidence=_CONFIDENCE * settings.weighted,
         posterior=posterior,
     )
 

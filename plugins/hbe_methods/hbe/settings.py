@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from hbe_sim import Observation
+from hbe_sim import Observation, mask_period
 
 Preset = Literal["default", "fast", "paper"]
 Saturation = Literal["soft", "clamp", "hole"]
@@ -50,9 +50,61 @@ class Settings:
     start_directions: int = 8
     start_contrast: float = 8.0
     start_blur: float = 1.5
+    # With ``weighted``: how fast a patch's weight in the hyperprior falls with its distance, and
+    # a pixel's weight in the aggregation with its distance from the patch's centre.
     falloff: float = 0.5
     taper: float = 0.7
-    il: float = 0.9
+
+
+_BAYER = Settings(start_patch=10, start_step=6)
+_DENOISING = Settings(
+    passes=2,
+    patch=7,
+    window=64,
+    group=32,
+    alpha_noise=1e4,
+    loading_start=0.001,
+    momentum=0.0,
+    visits=3,
+    start_with_ple=False,
+    falloff=0.0,
+    taper=1.5,
+)
+_HOLES = Settings(
+    passes=8,
+    patch=8,
+    window=48,
+    neighbours=128,
+    restored_weight=0.3,
+    loading_start=0.1,
+    loading_end=0.02,
+    floor_start=20.0,
+    floor_end=1.0,
+    start_patch=10,
+    start_step=3,
+    start_directions=18,
+    start_contrast=50.0,
+    start_blur=0.5,
+)
+_MOSTLY_HOLES = replace(
+    _HOLES, passes=10, patch=12, neighbours=256, step=6, start_patch=14, start_step=4
+)
+# Samples on a lattice alias, and large patches would continue the false stripes with confidence.
+_LATTICE = replace(
+    _HOLES,
+    passes=3,
+    patch=6,
+    window=32,
+    neighbours=64,
+    restored_weight=1.0,
+    loading_start=0.2,
+    loading_end=0.1,
+    momentum=0.0,
+    start_patch=4,
+    start_step=2,
+    start_directions=8,
+    start_blur=1.5,
+)
 
 
 def settings_for(observation: Observation, preset: Preset) -> Settings:
@@ -60,50 +112,27 @@ def settings_for(observation: Observation, preset: Preset) -> Settings:
     is_capture = bool(observation.shot_factor.any())
     if preset == "paper":
         return _paper(denoising=not is_capture and bool(observation.known.all()))
-    settings = _capture(observation) if is_capture else _image(observation)
+    if is_capture:
+        settings = Settings() if observation.cfa is None else _BAYER
+    else:
+        settings = _for_image(observation)
     return _faster(settings) if preset == "fast" else settings
 
 
-def _capture(observation: Observation) -> Settings:
-    if observation.cfa is None:
-        return Settings()
-    return Settings(start_patch=10, start_step=6)
-
-
-def _image(observation: Observation) -> Settings:
-    missing = 1 - observation.known.mean()
-    if missing == 0:
-        return Settings(
-            passes=2,
-            patch=7,
-            window=48,
-            group=32,
-            visits=3,
-            loading_start=0.001,
-            momentum=0.0,
-            start_with_ple=False,
-            falloff=0.0,
-            taper=1.5,
-        )
-    return Settings(
-        passes=8,
-        patch=8,
-        window=48,
-        neighbours=128,
-        restored_weight=0.3,
-        loading_start=0.1,
-        loading_end=0.02,
-        floor_start=20.0,
-        floor_end=1.0,
-        start_step=3,
-        start_directions=18,
-        start_contrast=50.0,
-        start_blur=0.5,
-    )
+def _for_image(observation: Observation) -> Settings:
+    share_known = observation.known.mean()
+    if share_known == 1:
+        return _DENOISING
+    period = mask_period(observation.known)
+    if period is None or max(period) > 8:
+        return _HOLES if share_known > 0.18 else _MOSTLY_HOLES
+    spacing = max(*period, 2)
+    return replace(_LATTICE, patch=min(3 * spacing, 12), start_patch=2 * spacing)
 
 
 def _faster(settings: Settings) -> Settings:
-    return replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1)
+    passes = max(settings.passes // 2, 1)
+    return replace(settings, passes=passes, step=6, iterations=1, visits=1)
 
 
 def _paper(denoising: bool) -> Settings:

@@ -85,7 +85,7 @@ def _restore(
         # Collaborative filtering: a patch restored with another's group needs none of its own.
         if frames.visits[position] >= rules.visits:
             continue
-        reference = np.int64(position)
+        reference = position + 0  # signed, for the window's arithmetic
         slots = measure_window(search, reference, offsets)
         wanted = rules.neighbours
         if rules.tolerance > 0:

@@ -64,7 +64,7 @@ def minimise(
     It leaves ``C = mean + deviations``. The last covariance update cannot change ``C``, so it is
     left out.
     """
-    kappa, used = np.float32(count * alpha), (count + LANES - 1) // LANES
+    kappa, used = count * alpha, (count + LANES - 1) // LANES
     for j in range(0, model.covariance.size, LANES):
         store(model.covariance, j, load(model.prior_covariance, j))
     for iteration in range(iterations):

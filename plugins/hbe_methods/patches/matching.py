@@ -135,7 +135,9 @@ def count_within(search: Search, slots: int, tolerance: float) -> int:
     for distance in search.distances[:slots]:
         if 0 < distance < nearest:
             nearest = distance
-    return _count_below(search.distances, slots, min(nearest * tolerance * 1.000001, _FAR / 2))
+    return _count_below(
+        search.distances, slots, min(float(nearest) * tolerance * 1.000001, _FAR / 2)
+    )
 
 
 @bare_kernel
@@ -158,7 +160,7 @@ def keep_nearest(search: Search, slots: int, count: int) -> int:
             break
         guess = high / 4 if low == 0 else low * 4 if high == _FAR / 2 else (low + high) / 2
     sure, loose = np.float32(max(low, _TIE_BREAK / 2)), np.float32(high)
-    spare, kept = count - _count_below(distances, slots, sure), np.uint64(0)
+    spare, kept = count - _count_below(distances, slots, float(sure)), np.uint64(0)
     for slot in range(slots):
         distance = distances[slot]
         keep = distance < sure
