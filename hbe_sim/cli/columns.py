@@ -1,6 +1,7 @@
 """Tables and facts for the terminal, as plain text on standard output."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -36,5 +37,7 @@ def print_facts(facts: Mapping[str, str], indent: int = 0, width: int = 0) -> No
 
 
 def printable(text: str) -> str:
-    """Text from a file or a plugin, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    """Text from a file or a plugin, with nothing that a terminal would obey or cannot encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    plain = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return plain.encode(encoding, "replace").decode(encoding)

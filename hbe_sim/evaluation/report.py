@@ -192,7 +192,7 @@ def _about(entry: Entry) -> str:
     if entry.method == BRACKET:
         return f"no mask, {len(entry.levels)} shot{'s' * (len(entry.levels) > 1)} merged"
     if entry.method == PLAIN_SENSOR:
-        return "no mask, one shot, denoised"
+        return "no mask, denoised"
     mask = "no mask" if entry.mask == "none" else f"{entry.mask} mask"
     return ", ".join(filter(None, [mask, settings_text(entry.options)]))
 

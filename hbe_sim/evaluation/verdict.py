@@ -30,5 +30,8 @@ def mask_verdict(gain: float) -> str:
     if gain >= NOTICEABLE_DB:
         return f"The mask pays: that is {gain:.1f} dB above {rival}."
     if gain <= -NOTICEABLE_DB:
-        return f"The mask does not pay here: that is {-gain:.1f} dB below {rival}."
+        return (
+            f"The mask does not pay here: that is {-gain:.1f} dB below {rival}. "
+            "Other levels may; hbe-sim design looks for them."
+        )
     return f"The mask makes no real difference here: that is level with {rival}."

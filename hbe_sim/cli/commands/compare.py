@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hbe_sim.cli.arguments import ReportFolder, Threads, parse_settings
-from hbe_sim.cli.columns import print_table
+from hbe_sim.cli.columns import print_table, printable
 from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.shot_flags import ShotFlags, with_shot_flags
 from hbe_sim.errors import HbeError, InputError
@@ -142,4 +142,4 @@ def _print_scores(comparison: "Comparison") -> None:
             row += [f"{scores.pu21_psnr:.2f}", f"{scores.psnr:.2f}", f"{scores.ssim:.4f}"]
         rows.append([*row, entry.status if entry.seconds is None else f"{entry.seconds:.2f}"])
     print_table(rows, left=2)
-    typer.echo(f"\n{' '.join(verdict(comparison)).strip()}")
+    typer.echo("\n" + printable(" ".join(verdict(comparison)).strip()))

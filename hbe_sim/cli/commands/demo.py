@@ -6,9 +6,11 @@ from typing import Any
 import typer
 
 from hbe_sim.cli.arguments import ReportFolder, Threads
+from hbe_sim.cli.console import say
 
 # A dark room with small bright lamps: the kind of scene on which a mask pays.
-ARGUMENTS = ("builtin:studio", "--levels", "1,4,16,64")
+SCENE, LEVELS = "builtin:studio", "1,4,16,64"
+ARGUMENTS = (SCENE, "--levels", LEVELS)
 
 
 def register(app: typer.Typer) -> None:
@@ -25,3 +27,4 @@ def demo(
     command = root.command.get_command(root, "compare")
     with command.make_context("compare", arguments, parent=root) as inner:
         command.invoke(inner)
+    say(f"In colour: hbe-sim compare builtin:interior --cfa RGGB --levels {LEVELS} -o colour")

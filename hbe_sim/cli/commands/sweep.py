@@ -50,6 +50,8 @@ def sweep(
     say(f"{study.summary()}. {study.run_count - left:,} done, {left:,} to do.")
     if dry_run:
         return
+    if left:
+        say("A worker's first run is slow if it has kernels to compile; that is not timed.")
     with progress_bar("Sweeping") as progress:
         job.work(scheduler, workers, progress)
         rows = job.finish()

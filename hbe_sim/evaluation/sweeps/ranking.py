@@ -35,13 +35,18 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One design over all scenes and seeds. ``gain`` is over its own camera's plain sensor."""
+    """One design over all scenes and seeds.
+
+    ``gain`` is over its own camera's plain sensor, and ``behind`` is under the best design. Both
+    are paired by scene and seed, so that how hard each scene is drops out of their intervals.
+    """
 
     settings: Mapping[str, Any]
     means: Mapping[str, float | None]
     by_scene: tuple[float, ...]
     quality: Estimate
     gain: Estimate | None
+    behind: Estimate | None
 
     @property
     def is_plain(self) -> bool:
@@ -67,6 +72,8 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
         return tuple(group[0][name] for name in study.sensors[0].labels)
 
     plain = {sensor(group): table(group) for group in whole if group[0]["method"] == PLAIN_SENSOR}
+    designs = [group for group in whole if group[0]["method"] != PLAIN_SENSOR]
+    best = max(designs, key=lambda group: table(group).mean(), default=None)
     standings = []
     for group in whole:
         scores, rival = table(group), plain.get(sensor(group))
@@ -78,6 +85,9 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
                 by_scene=tuple(scores.mean(axis=1).tolist()),
                 quality=estimate(scores),
                 gain=None if is_plain or rival is None else estimate(_difference(scores, rival)),
+                behind=None
+                if is_plain or best is None or group is best
+                else estimate(_difference(table(best), scores)),
             )
         )
     return sorted(standings, key=lambda standing: -standing.quality.mean)

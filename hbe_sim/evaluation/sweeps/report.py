@@ -11,7 +11,7 @@ from hbe_sim.evaluation.selection import value_text
 from hbe_sim.evaluation.sweeps import plots
 from hbe_sim.evaluation.sweeps.ranking import Row, Standing, rank, varied_settings
 from hbe_sim.evaluation.sweeps.study import Study
-from hbe_sim.evaluation.verdict import mask_verdict
+from hbe_sim.evaluation.verdict import NOTICEABLE_DB, mask_verdict
 
 _LISTED, _PLOTTED, _SCENES_LISTED = 200, 20, 12
 _NAMED_BY_VALUE = ("camera", "cfa", "mask")
@@ -81,9 +81,13 @@ def sweep_verdict(study: Study, standings: Sequence[Standing]) -> tuple[str, str
         return winner, ""
     if best.settings["mask"] == "none":
         return winner, "No mask in this study beats having none."
-    unsure = best.gain.margin is not None and best.gain.margin > abs(best.gain.mean)
-    doubt = " The 95% confidence interval includes no difference." if unsure else ""
-    return winner, mask_verdict(best.gain.mean) + doubt
+    gain, margin = best.gain.mean, best.gain.margin
+    if margin is None or margin <= max(abs(gain), NOTICEABLE_DB):
+        return winner, mask_verdict(gain)
+    return winner, (
+        f"Whether the mask pays is not settled: its gain over the same camera with no mask, "
+        f"denoised, is {gain:+.1f} ± {margin:.1f} dB at 95% confidence."
+    )
 
 
 def _titles(study: Study) -> dict[str, str]:

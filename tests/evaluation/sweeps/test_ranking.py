@@ -43,6 +43,7 @@ def test_a_gain_is_paired_with_the_plain_sensor_of_the_same_camera_and_scene(wri
 
     designs = [s for s in rank(study, invented_rows(study, quality)) if not s.is_plain]
     assert [(s.gain.mean, s.gain.over_scenes) for s in designs] == [(1, 0), (0.5, 0)]
+    assert (designs[0].behind, designs[1].behind.mean, designs[1].behind.margin) == (None, 1.5, 0)
 
 
 def test_a_design_does_not_win_by_failing_on_the_hard_scene(write_study):
@@ -66,3 +67,12 @@ def test_the_report_plots_each_swept_setting_and_keeps_names_as_text(write_study
     assert "The mask pays: that is 3.0 dB" in page
     assert "<b>$" not in page
     assert "<i>$" not in page
+
+
+def test_a_gain_within_its_interval_is_not_called_one(write_study):
+    study = load_study(write_study('methods = "blur"'))
+    gains = {"a.npy": 9, "b.npy": -1}
+    rows = invented_rows(study, lambda row: 30 + gains[row["scene"]] * (row["method"] == "blur"))
+    page = sweep_page(study, rows, [])
+    assert "not settled" in page
+    assert "+4.0 ± 63.5 dB" in page
