@@ -46,5 +46,7 @@ def draw(comparison):
 if __name__ == "__main__":
     OUTPUT.parent.mkdir(exist_ok=True)
     draw(hbe_sim.compare(hbe_sim.read_scene(SCENE), levels=LEVELS)).savefig(OUTPUT, dpi=100)
-    Image.open(OUTPUT).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(OUTPUT, optimize=True)
+    Image.open(OUTPUT).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+        OUTPUT, optimize=True
+    )
     print(f"{OUTPUT.name}: {OUTPUT.stat().st_size // 1024} KB")

@@ -16,10 +16,10 @@ from .evaluation.cluster import cluster_executor as cluster_executor
 from .evaluation.colour_error import colour_error as colour_error
 from .evaluation.command_line import command_line as command_line
 from .evaluation.comparison import compare as compare
-from .evaluation.design_report import write_design_report as write_design_report
-from .evaluation.design_results import Candidate as Candidate
-from .evaluation.design_results import Recommendation as Recommendation
-from .evaluation.design_search import search_design as search_design
+from .evaluation.design.report import write_design_report as write_design_report
+from .evaluation.design.results import Candidate as Candidate
+from .evaluation.design.results import Recommendation as Recommendation
+from .evaluation.design.search import search_design as search_design
 from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import pu21_encode as pu21_encode
 from .evaluation.metrics import scene_white as scene_white

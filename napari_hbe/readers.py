@@ -1,5 +1,6 @@
 """Opening scenes and captures. napari asks on every drop, so the probe imports nothing heavy."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def read_layer(source: str, **given: str) -> Any:
     import hbe_sim
     from napari_hbe import layers, shots
 
-    file = Path(source).expanduser().absolute()
+    file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111, which keeps a name like ~draft
     if file.suffix.lower() in CAPTURE_SUFFIXES:
         return layers.raw_layer(shots.open_shot(file, given))
     if given:

@@ -60,6 +60,7 @@ class Session(QObject):
         self.view = SCENE
         self.of_region = False
         self._results: dict[Hashable, Result] = {}
+        self._stroked_shape: tuple[int, ...] | None = None
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.renamed.connect(self._on_renamed)
@@ -173,9 +174,11 @@ class Session(QObject):
         self.shot = shot
         contents = layers.shot_layers(shot)
         is_painted = shot.recipe is not None and not isinstance(shot.recipe.mask, str)
+        # A shot that arrives during a stroke must not wipe it.
+        keep_mask = is_painted or self._stroked_shape == shot.labels.shape
         for role in _SHOT_LAYERS:
             if role in contents:
-                self.stage.put(role, contents[role], keep_data=role == MASK and is_painted)
+                self.stage.put(role, contents[role], keep_data=role == MASK and keep_mask)
             else:
                 self.stage.remove(role)
         self.stage.get(MASK).editable, self.stage.get(CLIPPING).editable = shot.is_paintable, False
@@ -226,6 +229,7 @@ class Session(QObject):
             layer.events.data.connect(self._on_shapes)
         if layer is self.stage.get(MASK):
             layer.events.paint.connect(self._on_paint)
+            layer.mouse_drag_callbacks.append(self._on_drag)
         tag = tag_of(layer.metadata)
         # The list of layers may not change while it announces a change, hence the timers.
         if tag and tag.role == RAW and tag.shot and tag.shot is not self.shot:
@@ -272,6 +276,15 @@ class Session(QObject):
 
     def _on_paint(self) -> None:
         self.mask_painted.emit()
+
+    def _on_drag(self, layer: Any, event: Any) -> Iterator[None]:
+        self._stroked_shape = layer.data.shape if layer.mode in ("paint", "erase") else None
+        try:
+            yield
+            while event.type == "mouse_move":
+                yield
+        finally:
+            self._stroked_shape = None
 
     def _on_cursor(self) -> None:
         self.cursor_moved.emit()

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from hbe_sim.errors import FileError
 from hbe_sim.evaluation.tables import write_csv
-from hbe_sim.io.files import PathLike, atomic_path, protect_inputs
+from hbe_sim.io.files import PathLike, atomic_path, expanded, protect_inputs
 
 REPORT, RESULTS = "report.html", "results.csv"
 
 
 def check_report_folder(folder: PathLike, inputs: Sequence[PathLike | None] = ()) -> None:
     """Refuse, before long work, a folder that the files could not be written in. Makes nothing."""
-    target = Path(folder).expanduser()
+    target = expanded(folder)
     try:
         nearest = next(path for path in (target, *target.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -33,7 +33,7 @@ def write_report_files(
     folder: PathLike, page: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]
 ) -> Path:
     """Write both files. Neither replaces an older one until both are written."""
-    target = Path(folder).expanduser()
+    target = expanded(folder)
     with atomic_path(target / REPORT) as temporary:
         temporary.write_bytes(page.encode("utf-8", "replace"))
         write_csv(target / RESULTS, columns, rows)

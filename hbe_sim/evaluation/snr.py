@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from hbe_sim.arrays import Array
 from hbe_sim.errors import InputError
-from hbe_sim.sensor.camera import Camera
+from hbe_sim.sensor.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.sensor.mask_pattern import PAPER_LEVELS, parse_levels, parse_shares
 from hbe_sim.spelling import parse_exposure_time, parse_number
 
@@ -151,7 +151,7 @@ def pixel_noise(
             f"dark current alone saturates this camera in {camera.dark_time or exposure_time:g} s; "
             "shorten the exposure or the camera's dark_time"
         )
-    rounding = (1 + (camera.adc_step**2 if camera.adc_step > 1 else 0)) / 12
+    rounding = ROUNDING_VARIANCE * (1 + (camera.adc_step**2 if camera.adc_step > 1 else 0))
     readout = camera.read_variance + camera.dsnu**2 + camera.row_noise**2 + rounding
     prnu = camera.prnu if camera.prnu_map is None else float(camera.prnu_map.std())
     relative = math.hypot(0 if use_prnu else prnu, camera.mask_error * (len(set(levels)) > 1))

@@ -11,7 +11,7 @@ from PIL import Image
 from hbe_sim.arrays import Array, checked_image
 from hbe_sim.colour.tone import tone_map
 from hbe_sim.errors import FileError
-from hbe_sim.io.files import PathLike, atomic_path, protect_inputs
+from hbe_sim.io.files import PathLike, atomic_path, expanded, protect_inputs
 from hbe_sim.io.formats.netpbm import write_pfm
 from hbe_sim.io.formats.oiio import write_with_oiio
 
@@ -51,7 +51,7 @@ def image_suffix(path: PathLike, known: tuple[str, ...] = IMAGE_SUFFIXES) -> str
 
 def check_outputs(outputs: list[Path | None], inputs: list[PathLike | None]) -> None:
     """Refuse, before long work, outputs that cannot be written or would replace what is needed."""
-    targets = [Path(os.path.realpath(path.expanduser())) for path in outputs if path is not None]
+    targets = [Path(os.path.realpath(expanded(path))) for path in outputs if path is not None]
     for target in targets:
         protect_inputs(target, inputs)
         folder = next(parent for parent in target.parents if parent.exists())

@@ -1,13 +1,18 @@
 """Text files as people's editors save them."""
 
 import codecs
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from hbe_sim.errors import FileError, InputError
 from hbe_sim.io.files import PathLike, existing_file
-from hbe_sim.spelling import find_name
+from hbe_sim.spelling import find_name, fold, parse_integer
 
 _MAX_BYTES = 16 * 2**20
 _MARKS = (
@@ -42,6 +47,32 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}; mend that line") from error
+
+
+@contextmanager
+def reading_versioned(file: Path, newest: int) -> Iterator[dict[str, Any]]:
+    """A TOML file's table without its optional ``version``; refusals in the block name the file."""
+    table = read_toml(file)
+    try:
+        for key in [key for key in table if fold(key) == "version"]:
+            version = parse_integer(table.pop(key), "version", 1)
+            if version > newest:
+                raise FileError(
+                    f"it was written by a newer hbe-sim (format {version}; this one reads up "
+                    f"to {newest}); upgrade hbe-sim"
+                )
+        yield table
+    except (InputError, FileError) as error:
+        raise type(error)(f"{file}: {error}") from error
+
+
+def toml_text(table: Mapping[str, Any]) -> str:
+    """TOML as a person would write it, with each list of numbers on one line."""
+
+    def one_line(numbers: re.Match[str]) -> str:
+        return f"[{', '.join(n.strip(',').removesuffix('.0') for n in numbers[1].split())}]"
+
+    return re.sub(r"\[\n([-+0-9.e,\s]+)\]", one_line, tomli_w.dumps(table))
 
 
 def match_keys(table: Mapping[str, Any], known: Iterable[str], kind: str) -> dict[str, Any]:

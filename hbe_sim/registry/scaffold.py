@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from hbe_sim.errors import FileError, InputError
-from hbe_sim.io.files import PathLike
+from hbe_sim.io.files import PathLike, expanded
 from hbe_sim.registry.discovery import list_mask_patterns, list_methods, list_plugins
 from hbe_sim.spelling import fold
 
@@ -40,7 +40,7 @@ def plugin_files(name: str) -> dict[str, str]:
 def write_plugin(name: str, folder: PathLike) -> None:
     """Make ``folder``, whole or not at all, with an installable plugin in it."""
     files = plugin_files(name)
-    target = Path(folder).expanduser().resolve()
+    target = expanded(folder).resolve()
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise FileError(f"{folder} already exists; choose another name or remove it")
     _check_is_free(name)

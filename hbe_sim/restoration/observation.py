@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from hbe_sim.arrays import Array, Window, check_same_size, checked_image, read_only
 from hbe_sim.errors import InputError
+from hbe_sim.sensor.camera import ROUNDING_VARIANCE
 from hbe_sim.sensor.capture import Capture
 from hbe_sim.sensor.cfa import shifted_cfa
 from hbe_sim.spelling import parse_number
-
-# Rounding to whole raw units adds this variance, in DN^2.
-_ROUNDING_VARIANCE = 1 / 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,7 +107,7 @@ def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
         saturated=saturated,
         lower_bound=np.where(saturated, (camera.saturation - black) / raw_per_unit, 0),
         exposure=exposure,
-        read_variance=(camera.read_variance + _ROUNDING_VARIANCE) / raw_per_unit**2,
+        read_variance=(camera.read_variance + ROUNDING_VARIANCE) / raw_per_unit**2,
         shot_factor=1 / electrons_per_unit,
         prnu=camera.prnu if gains is None else 0.0,
         cfa=capture.cfa,

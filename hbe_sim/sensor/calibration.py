@@ -25,8 +25,8 @@ from hbe_sim.io.libraw import decode
 from hbe_sim.io.raw import uncalibrated
 from hbe_sim.restoration.progress import Progress
 from hbe_sim.sensor import photon_transfer as transfer
-from hbe_sim.sensor.camera import Camera
-from hbe_sim.sensor.noise_estimate import ROUNDING_VARIANCE, fit_noise, noise_curve
+from hbe_sim.sensor.camera import ROUNDING_VARIANCE, Camera
+from hbe_sim.sensor.noise_estimate import fit_noise, noise_curve
 from hbe_sim.sensor.nonuniformity import MeanFrame, Patterns, measure_patterns
 from hbe_sim.sensor.photon_transfer import Curve, Stack
 from hbe_sim.spelling import parse_integer

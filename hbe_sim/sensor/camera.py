@@ -13,6 +13,8 @@ from hbe_sim.errors import InputError
 from hbe_sim.io.text import match_keys
 from hbe_sim.spelling import find_name, parse_integer, parse_number, parse_numbers
 
+ROUNDING_VARIANCE = 1 / 12  # DN^2; in every measurement, and not in a camera's read_variance
+
 
 @dataclass(frozen=True)
 class CameraParameter:

@@ -1,20 +1,17 @@
 """Camera presets and camera files."""
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from hbe_sim.arrays import Array
 from hbe_sim.errors import FileError, InputError
-from hbe_sim.io.files import PathLike, atomic_path
-from hbe_sim.io.text import read_toml
+from hbe_sim.io.files import PathLike, atomic_path, expanded
+from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.sensor.camera import Camera, camera_parameters, checked_gains
-from hbe_sim.spelling import find_name, fold, parse_integer
+from hbe_sim.spelling import find_name, fold
 
 DEFAULT_CAMERA = "canon-7d-iso200"
 VERSION = 1
@@ -47,7 +44,7 @@ def find_camera(source: PathLike, folder: PathLike = "") -> Path:
     """The file of a preset, or else the file that ``source`` names, relative to ``folder``."""
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"a camera is named by a preset or a TOML file, not by {source!r}")
-    name = Path(source).expanduser()
+    name = expanded(source)
     file = Path(folder, name)
     if name.suffix.lower() == ".toml" or len(name.parts) > 1 or _is_file(file):
         return file
@@ -57,23 +54,6 @@ def find_camera(source: PathLike, folder: PathLike = "") -> Path:
 def prnu_map_path(path: PathLike) -> Path:
     """Where the PRNU map of the camera saved at ``path`` goes."""
     return Path(path).with_suffix(".prnu.npy")
-
-
-@contextmanager
-def reading_versioned(file: Path, newest: int) -> Iterator[dict[str, Any]]:
-    """A TOML file's table without its optional ``version``; refusals in the block name the file."""
-    table = read_toml(file)
-    try:
-        for key in [key for key in table if fold(key) == "version"]:
-            version = parse_integer(table.pop(key), "version", 1)
-            if version > newest:
-                raise FileError(
-                    f"it was written by a newer hbe-sim (format {version}; this one reads up "
-                    f"to {newest}); upgrade hbe-sim"
-                )
-        yield table
-    except (InputError, FileError) as error:
-        raise type(error)(f"{file}: {error}") from error
 
 
 def camera_from_table(table: Mapping[str, Any], folder: Path) -> Camera:
@@ -96,15 +76,6 @@ def camera_table(camera: Camera, path: PathLike) -> dict[str, Any]:
     return camera.to_dict() | named
 
 
-def toml_text(table: Mapping[str, Any]) -> str:
-    """TOML as a person would write it, with each list of numbers on one line."""
-
-    def one_line(numbers: re.Match[str]) -> str:
-        return f"[{', '.join(n.strip(',').removesuffix('.0') for n in numbers[1].split())}]"
-
-    return re.sub(r"\[\n([-+0-9.e,\s]+)\]", one_line, tomli_w.dumps(table))
-
-
 def write_with_prnu_map(path: PathLike, text: str, camera: Camera) -> None:
     """Write ``text`` and the camera's map. Neither replaces a file until both are written."""
     with atomic_path(path) as temporary:
@@ -119,7 +90,7 @@ def _read_prnu_map(name: object, folder: Path) -> Array:
 
     if not isinstance(name, str):
         raise InputError('prnu_map must name a file in quotes, such as "camera.prnu.npy"')
-    gains = checked_gains(read_picture(folder / Path(name.strip()).expanduser()).values, name)
+    gains = checked_gains(read_picture(folder / expanded(name.strip())).values, name)
     if not 0.5 < gains.mean() < 2:
         raise InputError(
             f"{name} averages {gains.mean():g}, but a PRNU map holds gains around 1; "

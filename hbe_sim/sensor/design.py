@@ -7,8 +7,8 @@ from typing import Any
 
 from hbe_sim.arrays import Array
 from hbe_sim.errors import InputError
-from hbe_sim.io.files import PathLike
-from hbe_sim.io.text import match_keys
+from hbe_sim.io.files import PathLike, expanded
+from hbe_sim.io.text import match_keys, reading_versioned, toml_text
 from hbe_sim.options import parse_options
 from hbe_sim.registry.discovery import get_mask_pattern
 from hbe_sim.sensor import camera_files
@@ -59,17 +59,17 @@ class Design:
             name: "none" if value is None else value for name, value in self.mask_options.items()
         }
         if isinstance(options.get("path"), str):
-            options["path"] = str(Path(options["path"]).expanduser().absolute())
+            options["path"] = str(expanded(options["path"]).absolute())
         table = {"version": VERSION, "mask": self.mask, "levels": self.levels, "cfa": self.cfa}
         table |= {"mask_options": options, "camera": camera_files.camera_table(self.camera, path)}
-        text = camera_files.toml_text({key: value for key, value in table.items() if value})
+        text = toml_text({key: value for key, value in table.items() if value})
         camera_files.write_with_prnu_map(path, text, self.camera)
 
 
 def load_design(path: PathLike) -> Design:
     """The design in a TOML file. Its camera is a table, a preset's name or a camera file."""
-    file = Path(path).expanduser()
-    with camera_files.reading_versioned(file, VERSION) as table:
+    file = expanded(path)
+    with reading_versioned(file, VERSION) as table:
         values = match_keys(table, (*_REQUIRED, "mask_options", "cfa"), "key of a design")
         for key in _REQUIRED:
             if key not in values:
@@ -88,5 +88,5 @@ def _relative_to(design: Design, folder: Path) -> Design:
     """The design with its mask's ``path`` option, if it has one, taken from ``folder``."""
     if not isinstance(path := design.mask_options.get("path"), str):
         return design
-    options = {**design.mask_options, "path": str((folder / Path(path).expanduser()).absolute())}
+    options = {**design.mask_options, "path": str((folder / expanded(path)).absolute())}
     return Design(design.camera, design.mask, design.levels, options, design.cfa)

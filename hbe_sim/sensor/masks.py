@@ -21,6 +21,7 @@ from hbe_sim.sensor.mask_pattern import parse_levels as parse_levels
 from hbe_sim.spelling import parse_integer
 
 _LONGEST_PERIOD = 64
+_SHORT_SIDE = 8
 
 
 def make_mask(
@@ -87,9 +88,11 @@ def starves_a_colour(tile: Array, cfa: str) -> bool:
 
 
 def _row_period(mask: Array) -> int | None:
+    """A tile must show twice, except along a side too short for that."""
     height = len(mask)
-    for period in range(1, min(height // 2, _LONGEST_PERIOD) + 1):
+    is_short = height < _SHORT_SIDE
+    for period in range(1, height if is_short else min(height // 2, _LONGEST_PERIOD) + 1):
         # The first row alone rules out most periods at no cost.
         if np.array_equal(mask[period], mask[0]) and np.array_equal(mask[period:], mask[:-period]):
             return period
-    return height if height <= 2 else 2 if height == 3 and (mask[0] == mask[2]).all() else None
+    return height if is_short else None

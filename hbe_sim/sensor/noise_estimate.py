@@ -14,11 +14,9 @@ from scipy import fft, optimize
 
 from hbe_sim.arrays import Array
 from hbe_sim.errors import InputError
-from hbe_sim.sensor.camera import Camera
+from hbe_sim.sensor.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.sensor.capture import Capture
 from hbe_sim.sensor.cfa import SITES
-
-ROUNDING_VARIANCE = 1 / 12  # DN^2; in every measurement, and not in a camera's read_variance
 
 _SIDE = 8
 _FREQUENCY = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))

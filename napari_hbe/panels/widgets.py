@@ -102,7 +102,7 @@ def swatch(colour: str) -> QIcon:
 
 def wheel_proof(control: Control) -> Control:
     """Scrolling a panel past ``control`` will not change its value."""
-    widget: QWidget = control
+    widget: Any = control
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     widget.installEventFilter(_WheelFilter(widget))
     return control

@@ -102,7 +102,7 @@ def test_info_gives_a_files_facts(cli, camera):
     assert np.__version__ in cli("info").stdout
 
 
-@pytest.mark.parametrize("study", Path(__file__).parents[2].glob("studies/*.toml"), ids=str)
+@pytest.mark.parametrize("study", sorted(Path(__file__).parents[2].glob("studies/*.toml")))
 def test_the_projects_studies_are_valid(cli, study):
     assert "of the plain sensor" in " ".join(cli("info", study).stdout.split())
 

@@ -9,10 +9,12 @@ from scipy import ndimage
 
 import hbe_sim
 from hbe_sim import Cancelled, InputError, UnsupportedError, dynamic_range
-from hbe_sim.evaluation import design_levels, design_model, design_scenes
 from hbe_sim.evaluation.baselines import plain_sensor
-from hbe_sim.evaluation.design_report import write_design_report
-from hbe_sim.evaluation.design_search import search_design
+from hbe_sim.evaluation.design import levels as design_levels
+from hbe_sim.evaluation.design import model
+from hbe_sim.evaluation.design.report import write_design_report
+from hbe_sim.evaluation.design.scenes import choose_windows, relit
+from hbe_sim.evaluation.design.search import search_design
 from hbe_sim.sensor.design import load_design
 
 QUICK = {"shortlist": 2, "patterns": "shuffled,regular", "options": {"preset": "fast"}}
@@ -43,25 +45,25 @@ def at_night(camera):
 @pytest.mark.parametrize("variances", [(1, 1), (4, 0.01), (0.5, np.inf), (100, np.inf)])
 def test_the_model_gives_the_error_of_the_exact_wiener_estimate(variances):
     side, shares, roughness = 32, [0.25, 0.75], 2.0
-    kernel = np.fft.ifft2(1 / (roughness * design_model.texture_spectrum(side))).real
+    kernel = np.fft.ifft2(1 / (roughness * model.texture_spectrum(side))).real
     y, x = np.divmod(np.arange(side**2), side)
     prior = kernel[y[:, None] - y, x[:, None] - x]
     noise = np.random.default_rng(0).permutation(np.repeat(variances, [256, 768]))
     exact = np.trace(np.linalg.inv(prior + np.diag(1 / noise))) / side**2
     arguments = np.array([roughness]), np.reshape(variances, (1, 2, 1)), np.array([shares])
-    assert design_model.linear_error(*arguments).item() == pytest.approx(exact, rel=0.15)
+    assert model.linear_error(*arguments).item() == pytest.approx(exact, rel=0.15)
 
 
 @pytest.mark.parametrize(("stops", "snr", "most"), [(18, 0, 4), (15, 20, 3), (30, 0, 3)])
 def test_every_set_of_levels_searched_covers_the_range(camera, stops, snr, most):
-    profile = design_model.profile_scenes([night(0)], None)
+    profile = model.profile_scenes([night(0)], None)
     choices = design_levels.search_levels(profile, camera, stops, snr, most)
     assert min(dynamic_range(camera, c.levels, min_snr=snr) for c in choices) >= stops
     assert max(len(choice.levels) for choice in choices) == most
 
 
 def test_leaks_between_pixels_steer_the_search_to_milder_levels(camera):
-    profile = design_model.profile_scenes([night(0)], None)
+    profile = model.profile_scenes([night(0)], None)
     sound, leaky = (
         design_levels.search_levels(profile, camera.replace(crosstalk=share), 0, 0, 2)[0]
         for share in (0, 0.1)
@@ -72,8 +74,8 @@ def test_leaks_between_pixels_steer_the_search_to_milder_levels(camera):
 @pytest.mark.parametrize("name", ["studio", "interior"])
 def test_weighted_windows_stand_for_the_whole_scene(name):
     truth = hbe_sim.read_scene(f"builtin:{name}")[..., 1]
-    codes = design_model.codes_of(truth / np.percentile(truth, 99.9))
-    windows = design_scenes.choose_windows(truth, 100_000, None)
+    codes = model.codes_of(truth / np.percentile(truth, 99.9))
+    windows = choose_windows(truth, 100_000, None)
     assert sum(truth[window].size for window, _ in windows) < 105_000
     for quantity in (codes, (codes - ndimage.gaussian_filter(codes, 1)) ** 2):
         sampled = sum(weight * quantity[window].mean() for window, weight in windows)
@@ -81,7 +83,7 @@ def test_weighted_windows_stand_for_the_whole_scene(name):
 
 
 def test_relit_scenes_span_the_stops_asked_for():
-    for scene in design_scenes.relit("builtin:studio", 18).values():
+    for scene in relit("builtin:studio", 18).values():
         stops = np.log2(scene.mean(axis=2)).mean(axis=0)
         assert np.polyfit(np.linspace(0, 1, len(stops)), stops, 1)[0] == pytest.approx(-18, abs=0.3)
 

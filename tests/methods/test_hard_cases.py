@@ -70,10 +70,6 @@ def test_flat_noiseless_image_stays_flat(name, options):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (3, 5), (9, 1), (33, 47)])
 def test_tiny_and_odd_frames_come_back_near_the_truth(name, options, cfa, shape, camera):
     capture = shoot(name, np.full(shape, 150.0), camera, cfa)
-    if reason := hbe_sim.refusal(name, capture):
-        assert "regular" in reason, "a frame too small to repeat its tile"
-        assert min(shape) < 8
-        return
     result = hbe_sim.reconstruct(capture, name, **options).irradiance
     assert result.shape == shape
     assert np.median(result) == pytest.approx(150, rel=0.2)

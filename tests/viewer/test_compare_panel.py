@@ -39,10 +39,14 @@ def assert_the_command_gives_the_screen(hand, cli, folder, monkeypatch):
 
 @pytest.fixture
 def compared(hand):
-    """Two methods whose scores sort otherwise as text: a flat grey scores under 10 dB."""
-    hbe_sim.register(hbe_sim.Method("flat", lambda seen: np.full(seen.shape, 0.1), title="Flat"))
+    """Two methods whose scores sort otherwise as text: the dim one scores about 7 dB."""
+
+    def dim(seen):
+        return np.maximum(seen.values, seen.lower_bound) / 4
+
+    hbe_sim.register(hbe_sim.Method("dim", dim, title="Dim"))
     hand.simulate()
-    hand.run("Flat")
+    hand.run("Dim")
     hand.run("Bicubic")
     hand.tab("Compare")
     return hand
@@ -57,18 +61,18 @@ def test_the_table_scores_the_layers_and_sorts_by_value(compared):
         assert figures == [f"{scores.psnr:.2f}", f"{scores.pu21_psnr:.2f}", f"{scores.ssim:.3f}"]
         assert float(seconds) >= 0
     best, worst = table_of(compared)
-    assert (best[0], worst[0]) == ("Bicubic", "Flat")
+    assert (best[0], worst[0]) == ("Bicubic", "Dim")
     assert best[2] < worst[2]
     heading = compared.compare.table.horizontalHeader()
     compared.click(heading.viewport(), at=QPoint(heading.sectionViewportPosition(2) + 15, 8))
     assert table_of(compared) == [worst, best]
-    compared.layers.remove("Flat")
+    compared.layers.remove("Dim")
     assert table_of(compared) == [best]
 
 
 def test_error_maps_share_one_scale_and_add_up_to_the_tables_score(compared):
     compared.click(compared.compare.views.buttons["Error maps"])
-    assert compared.visible == ["Flat error", "Bicubic error"]
+    assert compared.visible == ["Dim error", "Bicubic error"]
     for title, _, pu21_psnr, *_ in table_of(compared):
         error = compared.layers[f"{title} error"].data
         assert 10 * np.log10(256**2 / np.mean(error**2)) == pytest.approx(
@@ -79,7 +83,7 @@ def test_error_maps_share_one_scale_and_add_up_to_the_tables_score(compared):
     first.contrast_limits = 0, 3
     assert second.contrast_limits == [0, 3]
     compared.click(compared.compare.views.buttons["Side by side"])
-    assert compared.visible == ["Truth", "Flat", "Bicubic"]
+    assert compared.visible == ["Truth", "Dim", "Bicubic"]
 
 
 def test_a_drag_in_one_picture_pans_the_others(hand):
@@ -109,7 +113,7 @@ def test_the_pixel_under_the_mouse_is_read_out(compared):
         assert read["Pixel"] == "row {}, column {}".format(*point)
         assert float(read["Level"]) == capture.mask[point]
         assert read["Raw"].startswith(f"{capture.raw[point]} DN, {state or ''}")
-        for name in ("Truth", "Flat", "Bicubic"):
+        for name in ("Truth", "Dim", "Bicubic"):
             value = compared.layers[name].data[point]
             assert float(read[name].split()[0]) == pytest.approx(value, rel=1e-4)
     compared.viewer.cursor.position = -5, 3
@@ -118,11 +122,13 @@ def test_the_pixel_under_the_mouse_is_read_out(compared):
 
 def test_the_profile_follows_a_dragged_line(compared):
     compared.click(compared.compare.draw)
-    compared.drag((5, 40), (35, 40))
+    compared.drag((5, 10), (29, 42))
     compared.wait()
     lines = compared.compare.plot.axes.lines
-    for line, name in zip(lines, ("Truth", "Flat", "Bicubic"), strict=True):
-        np.testing.assert_array_equal(line.get_ydata(), compared.layers[name].data[5:36, 40])
+    for line, name in zip(lines, ("Truth", "Dim", "Bicubic"), strict=True):
+        assert len(line.get_ydata()) == 41
+        quarters = compared.layers[name].data[range(5, 30, 6), range(10, 43, 8)]
+        np.testing.assert_array_equal(line.get_ydata()[::10], quarters)
 
 
 def test_the_exported_report_holds_the_tables_figures(compared, tmp_path):

@@ -20,7 +20,7 @@ from hbe_sim.cli.shot_flags import ShotFlags
 
 if TYPE_CHECKING:
     from hbe_sim.arrays import Array
-    from hbe_sim.evaluation.design_results import Recommendation
+    from hbe_sim.evaluation.design.results import Recommendation
 
 
 def register(app: typer.Typer) -> None:
@@ -79,8 +79,8 @@ def design(
     Levels and their shares are searched analytically, and the best few are ranked by real
     reconstruction. The gain is measured on other scenes. Example: hbe-sim design --stops 18
     """
-    from hbe_sim.evaluation.design_report import DESIGN, write_design_report
-    from hbe_sim.evaluation.design_search import search_design
+    from hbe_sim.evaluation.design.report import DESIGN, write_design_report
+    from hbe_sim.evaluation.design.search import search_design
     from hbe_sim.evaluation.report_files import check_report_folder
     from hbe_sim.io.files import protect_inputs
 

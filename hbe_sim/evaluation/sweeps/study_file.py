@@ -16,9 +16,9 @@ from hbe_sim.evaluation.metrics import WHITE_LUMINANCE
 from hbe_sim.evaluation.results import levels_text
 from hbe_sim.evaluation.selection import assign_options, choose_methods, value_text
 from hbe_sim.evaluation.sweeps.study import Mask, Sensor, Solver, Study
-from hbe_sim.io.files import PathLike, existing_file
+from hbe_sim.io.files import PathLike, existing_file, expanded
 from hbe_sim.io.scenes import builtin_name, read_scene
-from hbe_sim.io.text import match_keys
+from hbe_sim.io.text import match_keys, reading_versioned
 from hbe_sim.limits import check_run_count
 from hbe_sim.options import Option, parse_options
 from hbe_sim.registry.discovery import get_mask_pattern, get_method
@@ -57,8 +57,8 @@ Grid: TypeAlias = dict[str, list[Any]]
 
 def load_study(path: PathLike) -> Study:
     """The study in a TOML file, with every name, value and input file checked."""
-    file = Path(path).expanduser()
-    with camera_files.reading_versioned(file, VERSION) as table:
+    file = expanded(path)
+    with reading_versioned(file, VERSION) as table:
         given = _DEFAULTS | match_keys(table, _DEFAULTS, "key of a study")
         if given["scenes"] is None:
             raise InputError('the study has no scenes; add scenes = ["builtin:studio"]')
@@ -121,10 +121,10 @@ class _Reader:
     def _path(self, name: object) -> Path:
         """A file that the study names, relative to the study. Backslashes may part folders."""
         text = _text(name)
-        path = self.file.parent / Path(text).expanduser()
+        path = self.file.parent / expanded(text)
         with suppress(OSError):
             if not path.exists():
-                path = self.file.parent / Path(text.replace("\\", "/")).expanduser()
+                path = self.file.parent / expanded(text.replace("\\", "/"))
         self.files.append(path)
         return path
 

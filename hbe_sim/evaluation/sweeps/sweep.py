@@ -2,7 +2,6 @@
 
 import threading
 import warnings
-from pathlib import Path
 from typing import Any
 
 from hbe_sim.errors import Cancelled, HbeWarning, InputError
@@ -14,7 +13,7 @@ from hbe_sim.evaluation.sweeps.journal import Journal
 from hbe_sim.evaluation.sweeps.report import sweep_page
 from hbe_sim.evaluation.sweeps.study import Run, Study
 from hbe_sim.evaluation.sweeps.study_file import load_study
-from hbe_sim.io.files import PathLike
+from hbe_sim.io.files import PathLike, expanded
 from hbe_sim.restoration.progress import Progress
 from hbe_sim.restoration.runner import available_threads
 from hbe_sim.spelling import parse_integer
@@ -59,7 +58,7 @@ class Sweep:
 
     def __init__(self, study: Study, folder: PathLike) -> None:
         check_report_folder(folder, study.files)
-        self.study, self.folder = study, Path(folder).expanduser()
+        self.study, self.folder = study, expanded(folder)
         self._identity, self._journal = Keys(study), Journal(self.folder)
         self._keys = {run: self._identity.key(run) for run in study.runs()}
         self._failures: dict[str, dict[str, Any]] = {}

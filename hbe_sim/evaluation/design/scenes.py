@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from hbe_sim.arrays import Array, Window
 from hbe_sim.errors import InputError
-from hbe_sim.evaluation.design_model import codes_of, roughness_of
+from hbe_sim.evaluation.design.model import codes_of, roughness_of
 from hbe_sim.evaluation.metrics import scene_white
 from hbe_sim.io.scenes import read_scene
 from hbe_sim.sensor.cfa import sample

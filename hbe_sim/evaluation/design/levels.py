@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbe_sim.errors import InputError
-from hbe_sim.evaluation.design_model import SceneProfile, predicted_psnr
+from hbe_sim.evaluation.design.model import SceneProfile, predicted_psnr
 from hbe_sim.evaluation.snr import dynamic_range
 from hbe_sim.sensor.camera import Camera
 
@@ -45,7 +45,7 @@ def search_levels(
     return sorted(choices, key=lambda c: _COST_OF_A_LEVEL * len(c.levels) - c.predicted)
 
 
-def shortlist(choices: list[LevelChoice], length: int) -> list[LevelChoice]:
+def shortlist_of(choices: list[LevelChoice], length: int) -> list[LevelChoice]:
     """The best few, and unlike each other, since the model may lean one way.
 
     First the best for each number of levels, then the best for each top level not yet present.

@@ -9,7 +9,7 @@ from typing import Any
 
 from hbe_sim.arrays import Array, Window
 from hbe_sim.errors import Cancelled
-from hbe_sim.evaluation.design_scenes import Scenes, choose_windows
+from hbe_sim.evaluation.design.scenes import Scenes, choose_windows
 from hbe_sim.evaluation.metrics import scene_white, score
 from hbe_sim.registry.discovery import get_method
 from hbe_sim.restoration.method import Method

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hbe_sim.evaluation.design_results import Candidate, Recommendation
+from hbe_sim.evaluation.design.results import Candidate, Recommendation
 from hbe_sim.evaluation.pages import MUTED, PALETTE, figure_uri, image_uri, new_plot, render_page
 from hbe_sim.evaluation.report_files import write_report_files
 from hbe_sim.evaluation.results import levels_text

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from hbe_sim.arrays import checked_image
 from hbe_sim.errors import InputError, UnsupportedError
-from hbe_sim.evaluation import design_levels
-from hbe_sim.evaluation.design_judge import Judge, views_of
-from hbe_sim.evaluation.design_levels import LevelChoice
-from hbe_sim.evaluation.design_model import SceneProfile, predicted_psnr, profile_scenes
-from hbe_sim.evaluation.design_results import Candidate, Recommendation
-from hbe_sim.evaluation.design_scenes import Scenes, split_scenes
+from hbe_sim.evaluation.design.judge import Judge, views_of
+from hbe_sim.evaluation.design.levels import LevelChoice, check_request, search_levels, shortlist_of
+from hbe_sim.evaluation.design.model import SceneProfile, predicted_psnr, profile_scenes
+from hbe_sim.evaluation.design.results import Candidate, Recommendation
+from hbe_sim.evaluation.design.scenes import Scenes, split_scenes
 from hbe_sim.evaluation.snr import dynamic_range
 from hbe_sim.options import parse_options
 from hbe_sim.registry.discovery import get_mask_pattern, get_method
@@ -82,7 +81,7 @@ def search_design(
     )
     seed = parse_integer(seed, "the seed", 0)
     count = available_threads() if threads is None else parse_integer(threads, "threads", 1)
-    design_levels.check_request(camera, wanted, snr, most)
+    check_request(camera, wanted, snr, most)
     entry, settings = get_method(method), dict(options or {})
     parse_options(entry.options, settings, entry.name)
     names = _accepted_patterns(patterns, entry, camera, cfa)
@@ -91,8 +90,8 @@ def search_design(
     )
 
     profile = profile_scenes([sensor_irradiance(s, camera, cfa) for s in searched.values()], cfa)
-    choices = design_levels.search_levels(profile, camera, wanted, snr, most)
-    choices = design_levels.shortlist(choices, length)
+    choices = search_levels(profile, camera, wanted, snr, most)
+    choices = shortlist_of(choices, length)
 
     views = views_of(searched, camera, cfa, budget)
     unseen_views = views_of(unseen, camera, cfa, _HELD_OUT_FACTOR * budget)

@@ -1,0 +1,1 @@
+"""The search for a mask: an analytic shortlist, ranked by real reconstruction."""
