@@ -4,7 +4,6 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from PIL import Image
 
 import hbe_sim
 from hbe_sim.cli.commands.demo import LEVELS, SCENE
@@ -46,7 +45,4 @@ def draw(comparison):
 if __name__ == "__main__":
     OUTPUT.parent.mkdir(exist_ok=True)
     draw(hbe_sim.compare(hbe_sim.read_scene(SCENE), levels=LEVELS)).savefig(OUTPUT, dpi=100)
-    Image.open(OUTPUT).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
-        OUTPUT, optimize=True
-    )
     print(f"{OUTPUT.name}: {OUTPUT.stat().st_size // 1024} KB")

@@ -85,9 +85,7 @@ def main(folder):
         reconstruct.method.choose(method)
         tour.press(reconstruct.run)
     tour.viewer.cursor.position = (top + bottom) // 2, (left + right) // 2
-    # 256 colours keep the file small.
-    small = tour.picture("Compare").quantize(256, Image.Quantize.MEDIANCUT, kmeans=2)
-    small.save(README_PICTURE, optimize=True)
+    tour.picture("Compare").save(README_PICTURE, optimize=True)
     tour.save_all(folder, "compare", "Compare")
 
     if folder:

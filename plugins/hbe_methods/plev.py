@@ -6,7 +6,7 @@ constant variance it is PLE. ``docs/methods.md`` says which parameters are ours.
 
 import itertools
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,28 @@ from hbe_sim import Array, Observation, Range
 _TOE = 4.0
 
 
+class _Usual(NamedTuple):
+    """What an option left at None becomes; ``contrast`` and ``blur`` shape the first Gaussians."""
+
+    patch: int
+    step: int
+    iterations: int
+    loading: float = 0.1
+    contrast: float = 20.0
+    blur: float = 1.0
+
+
+_MONOCHROME = _Usual(patch=6, step=1, iterations=4)
+_BAYER = _Usual(patch=8, step=2, iterations=7)
+_IMAGE = _Usual(patch=8, step=2, iterations=8, loading=30.0, contrast=50.0, blur=0.5)
+
+
 def plev(
     observation: Observation,
     *,
     iterations: Annotated[int | None, Range(1, 50), "Rounds of estimating and refitting."] = None,
     patch: Annotated[int | None, Range(4, 16), "Side of a patch, in pixels."] = None,
-    step: Annotated[int, Range(1, 8), "Pixels between patches."] = 2,
+    step: Annotated[int | None, Range(1, 8), "Pixels between patches."] = None,
     directions: Annotated[int, Range(1, 36), "Edge directions; one more Gaussian is texture."] = 18,
     region: Annotated[int, Range(16, 1024), "Side of the area that shares a mixture."] = 128,
     loading: Annotated[
@@ -40,20 +56,19 @@ def plev(
     grows with ``iterations * directions * patch**6 / step**2``.
     """
     samples = Samples(observation)
-    sparse = not samples.is_light and observation.known.mean() < 0.18
-    layout = Layout.of(observation, patch or (12 if sparse else 8))
-    iterations = iterations or (4 if samples.is_light else 8)
-    contrast, blur, usual_loading = (20.0, 1.0, 0.1) if samples.is_light else (50.0, 0.5, 30.0)
+    usual = _usual(observation)
+    layout = Layout.of(observation, patch or usual.patch)
+    iterations = iterations or usual.iterations
     domain = samples.domain(power, _TOE)
-    first = first_covariances(layout, directions, contrast, blur)
-    regions = [(part, make_mixture(first)) for part in _regions(layout, step, region)]
+    first = first_covariances(layout, directions, usual.contrast, usual.blur)
+    regions = [(part, make_mixture(first)) for part in _regions(layout, step or usual.step, region)]
     light, doubt = samples.first_guess(), None
     level = float(domain.encode(light).mean())
     for iteration in range(iterations):
         hbe_sim.checkpoint(iteration / iterations)
         before, linear = domain.encode(light), samples.linearise(domain, light)
         samples.add_bounds(domain, linear, before, doubt)
-        refitting = usual_loading if loading is None else loading
+        refitting = usual.loading if loading is None else loading
         code = estimate(
             layout, linear, level, regions, refitting if iteration + 1 < iterations else None
         )
@@ -80,6 +95,12 @@ def estimate(
         if loading is not None:
             refit(mixture, patches, classes, len(layout.offsets), loading)
     return np.asarray(layout.unflatten(sums) / layout.unflatten(weights) + level)
+
+
+def _usual(observation: Observation) -> _Usual:
+    if observation.shot_factor.any():
+        return _MONOCHROME if observation.cfa is None else _BAYER
+    return _IMAGE._replace(patch=12) if observation.known.mean() < 0.18 else _IMAGE
 
 
 def _regions(layout: Layout, step: int, side: int) -> list[Array]:

@@ -59,7 +59,7 @@ def compare(
     ] = 4000.0,
     threads: Threads = None,
 ) -> None:
-    """Simulate a shot, reconstruct it with every method, and write a report.
+    """Run every method on one simulated shot, as a report.
 
     Example: hbe-sim compare builtin:interior -o interior --levels 1,4,16,64 --crop 256
     """

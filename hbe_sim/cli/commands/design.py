@@ -74,7 +74,7 @@ def design(
     seed: Seed = 0,
     threads: Threads = None,
 ) -> None:
-    """Find the best mask for a camera, and for a range in stops or your scenes.
+    """Find the best mask for a range in stops, or for your scenes.
 
     Levels and their shares are searched analytically, and the best few are ranked by real
     reconstruction. The gain is measured on other scenes. Example: hbe-sim design --stops 18

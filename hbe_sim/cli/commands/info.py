@@ -17,9 +17,10 @@ def info(
         typer.Argument(metavar="[FILE]", help="Or builtin:NAME, or the name of a camera preset."),
     ] = None,
 ) -> None:
-    """Describe a capture, a raw file, a scene, a camera, a design or a study.
+    """Say what is in a file.
 
-    With no file, describe this installation.
+    It takes a capture, a raw file, a scene, a camera, a design or a study. With no file, it
+    describes this installation.
     """
     from hbe_sim.cli import descriptions
 

@@ -24,7 +24,7 @@ def list_names(
         typer.Argument(metavar="[KIND]", help="methods, masks, cameras or scenes. Default: all."),
     ] = None,
 ) -> None:
-    """List the methods and masks with their options, the cameras, and the built-in scenes."""
+    """List the methods, masks, cameras and built-in scenes."""
     sections = {"methods": _methods, "masks": _masks, "cameras": _cameras, "scenes": _scenes}
     if kind is not None:
         kind = find_name(f"{kind}s" if f"{fold(kind)}s" in sections else kind, sections, "kind")

@@ -21,7 +21,7 @@ def simulate(
     ],
     shot: ShotFlags,
 ) -> None:
-    """Photograph an HDR scene through a mask, and save the raw capture.
+    """Photograph an HDR scene through a mask, and save the shot.
 
     Example: hbe-sim simulate builtin:studio -o studio.sve --levels 1,4,16,64 --cfa RGGB
     """

@@ -31,7 +31,7 @@ def sweep(
         bool, typer.Option("--dry-run", help="Check the study and count its runs, and no more.")
     ] = False,
 ) -> None:
-    """Run a study of masks, levels, cameras and methods, here or on a Dask cluster.
+    """Run a study of many designs, here or on a Dask cluster.
 
     Finished runs are kept in DIR, so the same command resumes a sweep or extends it.
     The least study is one line:

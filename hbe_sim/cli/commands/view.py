@@ -36,7 +36,7 @@ def view(
         str | None, typer.Option(metavar="LIST", help="What the values in --mask stand for.")
     ] = None,
 ) -> None:
-    """Design a sensor and compare reconstructions by eye, in napari.
+    """Design a sensor and compare results by eye, in napari.
 
     Example: hbe-sim view builtin:studio
     """
