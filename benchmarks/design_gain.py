@@ -25,7 +25,7 @@ def report(title, found):
 
 
 def main():
-    folder = os.environ.get("HBE_SIM_DATA") or sys.exit("set HBE_SIM_DATA (docs/development.md)")
+    folder = os.environ.get("HBE_SIM_DATA") or sys.exit("set HBE_SIM_DATA (docs/architecture.md)")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hbe_sim.HbeWarning)  # some hold a few negative values
         scenes = {f.name: hbe_sim.read_scene(f) for f in sorted(Path(folder, "hdr").iterdir())}

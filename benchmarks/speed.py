@@ -70,6 +70,8 @@ def frames(sizes: list[float], folder: str) -> None:
                 flush=True,
             )
     command = [sys.executable, "-m", "hbe_sim", "reconstruct", path, "-o", f"{folder}/out.exr"]
+    # A shell's background job would hand down an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         time.sleep(4)
         process.send_signal(signal.SIGINT)

@@ -10,8 +10,6 @@ from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import PluginError as PluginError
 from .errors import UnsupportedError as UnsupportedError
-from .evaluation.baselines import merged_bracket as merged_bracket
-from .evaluation.baselines import plain_sensor as plain_sensor
 from .evaluation.cluster import cluster_executor as cluster_executor
 from .evaluation.colour_error import colour_error as colour_error
 from .evaluation.command_line import command_line as command_line
@@ -32,8 +30,6 @@ from .evaluation.snr import dynamic_range as dynamic_range
 from .evaluation.snr import snr_curve as snr_curve
 from .evaluation.spectrum import MaskSpectrum as MaskSpectrum
 from .evaluation.spectrum import mask_spectrum as mask_spectrum
-from .evaluation.sweeps.study import Study as Study
-from .evaluation.sweeps.study_file import load_study as load_study
 from .evaluation.sweeps.sweep import sweep as sweep
 from .io.captures import load_capture as load_capture
 from .io.captures import open_capture as open_capture

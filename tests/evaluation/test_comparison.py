@@ -12,6 +12,7 @@ from scipy import ndimage
 
 import hbe_sim
 from hbe_sim import Comparison, Method, compare, write_report
+from hbe_sim.evaluation.baselines import plain_sensor
 from hbe_sim.evaluation.details import choose_details
 from hbe_sim.evaluation.verdict import mask_verdict
 from hbe_sim.registry.discovery import DISABLE_VARIABLE
@@ -70,7 +71,7 @@ def test_a_row_is_what_the_separate_steps_give(camera):
         capture = hbe_sim.simulate(SCENE, camera, mask, seed=4)
         estimate = hbe_sim.reconstruct(capture, name, size=size).irradiance
         assert result[name].scores == hbe_sim.score(estimate, capture.truth)
-    plain = hbe_sim.plain_sensor(SCENE, camera, seed=4).irradiance
+    plain = plain_sensor(SCENE, camera, seed=4).irradiance
     assert result["plain-sensor"].scores == hbe_sim.score(plain, capture.truth)
 
 

@@ -39,7 +39,7 @@ def sweep(
     Parameters
     ----------
     study
-        A study file, or what `load_study` made of one.
+        A study file.
     scheduler
         The address of a Dask scheduler. Without one, worker processes are started on this
         machine, so a script must call this under ``if __name__ == "__main__":``.

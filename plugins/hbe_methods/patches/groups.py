@@ -59,7 +59,7 @@ def restore_groups(
         *inputs, changes, squares, weights, visits, layout.offsets, layout.taper(taper)
     )
     model, batches = make_model(n, rules.group), make_batches(n, rules.group)
-    room = aligned_zeros(rules.neighbours, whole_lanes(n))
+    room = aligned_zeros(rules.neighbours + 1, whole_lanes(n))
     solves = rules.group * (rules.iterations + 3 * rules.posterior)
     work = n**3 * solves + 16 * n * (n * rules.neighbours + search.distances.size)
     chunk = max(int(WORK_BETWEEN_CHECKPOINTS / work), 1)

@@ -138,6 +138,27 @@ def where_less(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES, _LANES), emit
 
 
+@_intrinsic
+def lanes_less(_: Any, left: Any, right: Any) -> Any:
+    """An integer whose bit ``k`` is set where lane ``k`` of ``left`` is under that of ``right``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_LANES, _LANES), emit
+
+
+@_intrinsic
+def first_lane(_: Any, bits: Any) -> Any:
+    """The lowest bit that is set in what `lanes_less` gave."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     @_intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

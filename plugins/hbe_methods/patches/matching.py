@@ -8,6 +8,8 @@ from hbe_methods.jit import bare_kernel
 from hbe_methods.patches.lanes import (
     LANES,
     aligned_zeros,
+    first_lane,
+    lanes_less,
     load,
     splat,
     spread,
@@ -31,6 +33,7 @@ class Search(NamedTuple):
     known: Array  # 1 or 0
     restored_weight: float  # of a pixel that either patch lacks; 1 weighs all alike
     ignore_level: float  # share of the difference in mean level that does not count
+    side: int  # of a patch: so many of its values at a time lie next to each other
     stride: int
     corners: tuple[int, int]
     window: tuple[int, int]
@@ -56,6 +59,7 @@ def make_search(
         layout.flatten(known, 0) if restored_weight != 1 else np.zeros(0, np.float32),
         float(restored_weight),
         float(ignore_level),
+        layout.side,
         layout.plane[1],
         layout.corners,
         (rows, columns),
@@ -76,41 +80,58 @@ def measure_window(search: Search, reference: int, offsets: Array) -> int:
     y, x = reference // stride, reference % stride
     top = min(max(y - rows // 2, 0), search.corners[0] - rows)
     left = min(max(x - columns // 2, 0), search.corners[1] - columns)
-    slot = 0
-    for row in range(top, top + rows):
-        for column in range(0, columns, LANES):
-            start = row * stride + left + column
-            if search.restored_weight == 1:
-                distance = _distances(search, reference, start, offsets)
-            else:
+    width, corner = len(search.ramp), top * stride + left
+    for column in range(0, columns, LANES):
+        if search.restored_weight == 1:
+            for row in range(0, rows, 4):
+                _measure_four_rows(search, reference, corner, row, column, offsets)
+        else:
+            for row in range(rows):
+                start = corner + row * stride + column
                 distance = _weighted_distances(search, reference, start, offsets)
-            across = load(search.ramp, column) - splat(x - left)
-            apart = across * across + splat((row - y) ** 2)
-            distance = where_less(splat(0), distance, distance, splat(0)) + apart * splat(
-                _TIE_BREAK
-            )
-            inside = where_less(load(search.ramp, column), splat(columns), distance, splat(_FAR))
-            store(search.distances, slot, inside)
-            for lane in range(LANES):
-                search.positions[np.uint64(slot + lane)] = start + lane
-            slot += LANES
-    return slot
+                store(search.distances, row * width + column, distance)
+    _label_slots(search, corner, y - top, x - left)
+    return rows * width
 
 
 @bare_kernel
-def _distances(search: Search, reference: int, start: int, offsets: Array) -> Any:
-    """Mean squared difference to sixteen patches side by side."""
-    guide, n = search.guide, len(offsets)
-    even = odd = even_level = odd_level = splat(0)
-    for j in range(0, n - 1, 2):
-        a = load(guide, start + offsets[j]) - spread(guide, reference + offsets[j])
-        b = load(guide, start + offsets[j + 1]) - spread(guide, reference + offsets[j + 1])
-        even, odd, even_level, odd_level = even + a * a, odd + b * b, even_level + a, odd_level + b
-    if n % 2:
-        a = load(guide, start + offsets[n - 1]) - spread(guide, reference + offsets[n - 1])
-        even, even_level = even + a * a, even_level + a
-    level = even_level + odd_level
-    return (even + odd - splat(search.ignore_level / n) * level * level) * splat(1 / n)
+def _label_slots(search: Search, corner: int, y: int, x: int) -> None:
+    """Note each slot's position, break ties by nearness to (y, x), and put spare slots far off."""
+    (rows, columns), slot = search.window, 0
+    for row in range(rows):
+        for column in range(0, columns, LANES):
+            ramp, distance = load(search.ramp, column), load(search.distances, slot)
+            apart = (ramp - splat(x)) * (ramp - splat(x)) + splat((row - y) ** 2)
+            distance = where_less(splat(0), distance, distance, splat(0))
+            distance += apart * splat(_TIE_BREAK)
+            store(search.distances, slot, where_less(ramp, splat(columns), distance, splat(_FAR)))
+            start = corner + row * search.stride + column
+            for lane in range(LANES):
+                search.positions[np.uint64(slot + lane)] = start + lane
+            slot += LANES
+
+
+@bare_kernel
+def _measure_four_rows(
+    search: Search, reference: int, corner: int, row: int, column: int, offsets: Array
+) -> None:
+    """Mean squared difference to 4 x 16 patches. Past the window, its last row is done again."""
+    guide, stride, last = search.guide, search.stride, search.window[0] - 1
+    r0, r1, r2, r3 = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)
+    squares0 = squares1 = squares2 = squares3 = level0 = level1 = level2 = level3 = splat(0)
+    for offset in offsets:
+        own, at = spread(guide, reference + offset), corner + column + offset
+        d0, d1 = load(guide, at + r0 * stride) - own, load(guide, at + r1 * stride) - own
+        d2, d3 = load(guide, at + r2 * stride) - own, load(guide, at + r3 * stride) - own
+        squares0, squares1 = squares0 + d0 * d0, squares1 + d1 * d1
+        squares2, squares3 = squares2 + d2 * d2, squares3 + d3 * d3
+        level0, level1, level2, level3 = level0 + d0, level1 + d1, level2 + d2, level3 + d3
+    ignored, share = splat(search.ignore_level / len(offsets)), splat(1 / len(offsets))
+    out, width = search.distances, len(search.ramp)
+    store(out, r0 * width + column, (squares0 - ignored * level0 * level0) * share)
+    store(out, r1 * width + column, (squares1 - ignored * level1 * level1) * share)
+    store(out, r2 * width + column, (squares2 - ignored * level2 * level2) * share)
+    store(out, r3 * width + column, (squares3 - ignored * level3 * level3) * share)
 
 
 @bare_kernel
@@ -160,15 +181,17 @@ def keep_nearest(search: Search, slots: int, count: int) -> int:
             break
         guess = high / 4 if low == 0 else low * 4 if high == _FAR / 2 else (low + high) / 2
     sure, loose = np.float32(max(low, _TIE_BREAK / 2)), np.float32(high)
-    spare, kept = count - _count_below(distances, slots, float(sure)), np.uint64(0)
-    for slot in range(slots):
-        distance = distances[slot]
-        keep = distance < sure
-        if spare > 0 and not keep and distance < loose:
-            keep, spare = True, spare - 1
-        distances[kept], positions[kept] = distance, positions[slot]
-        kept += np.uint64(keep)
-    return np.int64(kept)  # type: ignore[return-value]
+    spare, kept = count - _count_below(distances, slots, float(sure)), 0
+    for start in range(0, slots, LANES):
+        near = lanes_less(load(distances, start), splat(max(sure, loose)))
+        while near:
+            slot, near = np.uint64(start + first_lane(near)), near & (near - 1)
+            is_tied = distances[slot] >= sure
+            if spare > 0 or not is_tied:
+                to = np.uint64(kept)
+                distances[to], positions[to] = distances[slot], positions[slot]
+                spare, kept = spare - is_tied, kept + 1
+    return kept
 
 
 @bare_kernel

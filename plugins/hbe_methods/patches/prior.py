@@ -53,10 +53,7 @@ def fit_hyperprior(
     Returns the group's contrast: the mean variance of its values, less that of the patches' means.
     """
     n, covariance = model.length, model.prior_covariance
-    for k in range(count):
-        position = search.positions[k]
-        for j in range(n):
-            samples[k, j] = oracle[position + offsets[j]]
+    _copy_patches(search, count, oracle, offsets, samples)
     weight_sum = _weigh(search, count, rules.falloff)
     _centre(samples, search.weights, count, weight_sum, model.prior_mean)
     transposed_product(samples, samples, count, n, covariance)
@@ -72,6 +69,17 @@ def fit_hyperprior(
     for i in range(n):
         covariance[i, i] += added
     return float(contrast + 1e-3)
+
+
+@bare_kernel
+def _copy_patches(search: Search, count: int, oracle: Array, offsets: Array, out: Array) -> None:
+    """A row of pixels at a time. Each store spills over what follows: ``out`` has a spare row."""
+    n, width = len(offsets), out.shape[1]
+    for k in range(count):
+        position = search.positions[k]
+        for j in range(0, n, search.side):
+            store(out, k * width + j, load(oracle, position + offsets[np.uint64(j)]))
+        store(out, k * width + n, splat(0))
 
 
 @bare_kernel

@@ -102,11 +102,3 @@ def test_a_newer_journal_says_so(tmp_path):
     (tmp_path / "runs.jsonl").write_text(json.dumps(header) + "\n")
     with pytest.raises(FileError, match="newer hbe-sim"):
         Journal(tmp_path)
-
-
-def test_a_journal_of_version_1_is_read(tmp_path):
-    (tmp_path / "runs.jsonl").write_text(
-        '{"format": "hbe-sim sweep runs", "version": 1}\n'
-        '{"key": "k", "run": {}, "outcome": {"status": "ok", "psnr": 30.5}, "crc32": 1106782871}\n'
-    )
-    assert Journal(tmp_path).outcomes == {"k": {"status": "ok", "psnr": 30.5}}

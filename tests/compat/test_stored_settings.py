@@ -1,0 +1,50 @@
+"""Text files of format version 1. They are never written again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+import hbe_sim
+from hbe_sim.evaluation.sweeps.journal import Journal
+from hbe_sim.evaluation.sweeps.study_file import load_study
+
+HERE = Path(__file__).parent
+FIGURES = {"gain": 0.5, "read_variance": 9, "black_level": 100, "saturation": 4095}
+
+
+def test_a_camera_of_version_1_still_reads():
+    camera = hbe_sim.load_camera(HERE / "camera-v1.toml")
+    np.testing.assert_array_equal(camera.prnu_map, 1 + np.arange(768).reshape(24, 32) / 8192)
+    assert camera == hbe_sim.Camera(
+        **FIGURES,
+        name="Musé",
+        source="A bench",
+        prnu=0.01,
+        crosstalk=0.002,
+        pattern_seed=3,
+        assumed=("crosstalk",),
+        colour_matrix=((1, 0, 0), (0, 1, 0), (0, 0.5, 1)),
+    )
+
+
+def test_a_design_of_version_1_still_reads():
+    assert hbe_sim.load_design(HERE / "design-v1.toml") == hbe_sim.Design(
+        hbe_sim.Camera(**FIGURES), "shuffled", (1, 16), {"shares": (3, 1)}, "RGGB"
+    )
+
+
+def test_a_study_of_version_1_still_comes_to_the_same_runs():
+    study = load_study(HERE / "study-v1.toml")
+    first, second, plain = study.runs()
+    assert (study.title, study.scenes[first.scene].shape) == ("Stored", (24, 32))
+    assert (first.mask.levels, second.mask.levels, plain.mask) == ((1, 16), (1, 4), None)
+    assert (first.mask.options["shares"], first.solver.options["iterations"]) == ((3, 1), 20)
+    assert (first.sensor.camera.read_variance, first.seed, first.white_luminance) == (4, 7, 1000)
+
+
+def test_a_sweeps_runs_of_version_1_still_read_and_are_kept(tmp_path):
+    shutil.copy(HERE / "runs-v1.jsonl", tmp_path / "runs.jsonl")
+    Journal(tmp_path).add("later", {}, {"status": "ok"})
+    *stored, _ = Journal(tmp_path).outcomes.values()
+    assert sorted(round(outcome["pu21_psnr"], 2) for outcome in stored) == [48.4, 50.76, 67.72]
