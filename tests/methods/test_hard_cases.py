@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hbe_sim
 
@@ -81,3 +83,29 @@ def test_another_unit_gives_the_same_result_scaled(name, options, factor, camera
     scaled = hbe_sim.Capture(capture.raw, camera, capture.mask, exposure_time=1 / factor)
     results = [hbe_sim.reconstruct(c, name, **options).irradiance for c in (capture, scaled)]
     np.testing.assert_allclose(results[1] / factor, results[0], rtol=1e-4)
+
+
+def test_noise_that_stops_at_an_edge_leaves_the_clean_side_untouched(name, options):
+    variance = np.where(np.arange(32) < 13, 100.0, 0.0) * np.ones((32, 1))
+    noisy = 50 + np.random.default_rng(0).normal(0, np.sqrt(variance / 4))
+    result = hbe_sim.restore(noisy, name, noise_variance=variance, **options)
+    np.testing.assert_array_equal(result[:, 13:], 50)
+    assert np.abs(result - 50).mean() <= np.abs(noisy - 50).mean() * 1.001
+
+
+@settings(max_examples=15)
+@given(
+    preset=st.sampled_from(hbe_sim.list_cameras()),
+    cfa=st.sampled_from([None, "BGGR"]),
+    stops=st.floats(-14, 1),
+    contrast=st.sampled_from([0.01, 1, 10]),
+)
+def test_any_exposure_of_any_camera_gives_a_bounded_result(
+    name, options, preset, cfa, stops, contrast
+):
+    camera = hbe_sim.load_camera(preset)
+    texture = np.random.default_rng(0).normal(size=(20, 24)) + np.linspace(-3, 3, 24)
+    scene = camera.full_well * 2 ** (stops + contrast * texture)
+    scene[0, 0] = 0
+    result = hbe_sim.reconstruct(shoot(name, scene, camera, cfa), name, **options).irradiance
+    assert np.abs(result).max() < 100 * camera.full_well

@@ -19,8 +19,11 @@ def row_start(row: int) -> int:
 
 @bare_kernel
 def cholesky(factor: Array, size: int) -> None:
-    """Factor sixteen matrices in place, two columns and four rows at a time."""
-    one, least = splat(1), splat(_SMALLEST_PIVOT)
+    """Factor sixteen matrices in place, two columns and four rows at a time.
+
+    A value that the earlier ones determine to within rounding is left out, by a reciprocal of 0.
+    """
+    zero, one, least = splat(0), splat(1), splat(_SMALLEST_PIVOT)
     for j in range(0, size, 2):
         p, q, c, d = row_start(j), row_start(j + 1), j * LANES, (j + 1) * LANES
         pp, qp, qq = load(factor, p + c), load(factor, q + c), load(factor, q + d)
@@ -28,10 +31,10 @@ def cholesky(factor: Array, size: int) -> None:
         for k in range(0, c, LANES):
             x, y = load(factor, p + k), load(factor, q + k)
             pp, qp, qq = pp - x * x, qp - x * y, qq - y * y
-        pp = one / sqrt(where_less(floor_p, pp, pp, floor_p))
+        pp = where_less(floor_p, pp, one / sqrt(pp), zero)
         qp *= pp
         qq -= qp * qp
-        qq = one / sqrt(where_less(floor_q, qq, qq, floor_q))
+        qq = where_less(floor_q, qq, one / sqrt(qq), zero)
         store(factor, p + c, pp)
         store(factor, q + c, qp)
         store(factor, q + d, qq)

@@ -127,6 +127,9 @@ def take_out_noise(model: Model, batches: Batches, count: int, fitted_on: int) -
         covariance[j, j] += least - noise
     if trace < _FLAT * noise_trace:
         covariance[:] = 0
+    # Some values may have no noise, and float32 loses a loading far under the others' noise.
+    for j in range(model.length):
+        covariance[j, j] += _LEAST_LOADING * noise_trace / model.length
 
 
 @bare_kernel
