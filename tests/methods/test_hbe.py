@@ -141,7 +141,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 
 def test_a_noiseless_staircase_has_a_small_finite_uncertainty():
     """Its patches span one direction, so their covariance is singular."""
-    stairs = hbe_sim.read_scene("builtin:step-wedge")[300:355, 460:492]
+    stairs = hbe_sim.read_scene("builtin:step-wedge")[:55, 480:]
     estimate, deviation = hbe_sim.restore(stairs, "hbe", uncertainty=True)
     np.testing.assert_array_equal(estimate, stairs)
     assert deviation.max() < 0.01 * np.ptp(stairs)
