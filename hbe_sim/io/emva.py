@@ -20,6 +20,7 @@ _FORMS = {
     "b": "b NANOSECONDS PHOTONS",
     "d": "d NANOSECONDS",
     "i": "i PATH",
+    "l": "l LABEL TEXT",
 }
 
 
@@ -50,7 +51,8 @@ def read_descriptor(path: PathLike) -> Descriptor:
     for number, line in enumerate(read_text(file).split("\n"), 1):
         key, rest = [*line.split(None, 1), "", ""][:2]
         try:
-            if not key or key.startswith("#"):
+            # Labels are for a printed data sheet, and say nothing of the frames.
+            if key.lower() in ("", "l") or key.startswith("#"):
                 continue
             if key.lower() == "i":
                 if not blocks:

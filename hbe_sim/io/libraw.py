@@ -185,13 +185,21 @@ def _colour_matrix(image: Any, tags: dict[str, Any]) -> tuple[tuple[float, ...],
         recorded = _fractions(tags, f"ColorMatrix{index}", 9)
         if recorded is not None:
             matrix = recorded.reshape(3, 3)
-            if (specimen := _fractions(tags, f"CameraCalibration{index}", 9)) is not None:
+            specimen = _fractions(tags, f"CameraCalibration{index}", 9)
+            if specimen is not None and _calibration_fits_profile(tags):
                 matrix = specimen.reshape(3, 3) @ matrix
             if (balance := _fractions(tags, "AnalogBalance", 3)) is not None:
                 matrix = balance[:, None] * matrix
             break
     matrix = matrix.round(6)
     return tuple(map(tuple, matrix.tolist())) if np.linalg.matrix_rank(matrix) == 3 else None
+
+
+def _calibration_fits_profile(tags: dict[str, Any]) -> bool:
+    """A specimen's calibration holds only for the matrices that it was measured against."""
+    texts = (tags.get(f"{owner}CalibrationSignature", "") for owner in ("Camera", "Profile"))
+    ours, theirs = (t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in texts)
+    return ours.rstrip("\0") == theirs.rstrip("\0")
 
 
 def _fractions(tags: dict[str, Any], name: str, count: int) -> Array | None:

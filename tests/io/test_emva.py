@@ -50,6 +50,7 @@ def test_a_descriptor_gives_sizes_seconds_photons_and_files(read, tmp_path):
         ("i dark.png", 'I ".\\dark.png"'),
         ("i Mes", "i D:\\lab\\run 7\\Mes"),
         ("v 3.0\n", ""),
+        ("v 3.0\n", "v 3.0\nl InterfaceType Gigabit Ethernet\n"),
     ],
 )
 def test_other_ways_of_writing_it_give_the_same(read, old, new):

@@ -3,6 +3,7 @@ import stat
 
 import pytest
 
+import hbe_sim
 from hbe_sim import FileError, InputError
 from hbe_sim.io.files import atomic_path, existing_file, protect_inputs, write_text
 
@@ -96,3 +97,12 @@ def test_an_output_that_is_an_input_under_any_name_is_refused(tmp_path, alias):
     protect_inputs(tmp_path / "out", inputs)
     with pytest.raises(FileError, match="also an input"):
         protect_inputs(tmp_path / alias, inputs)
+
+
+def test_a_name_that_starts_with_a_tilde_is_a_name_everywhere(cli, camera, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hbe_sim.Design(camera, "random", (1, 4)).save("~no-such-user.toml")
+    hbe_sim.save_camera(camera, "~nor-this.toml")
+    flags = "--design ~no-such-user.toml --camera ~nor-this.toml --crop 16 --methods bicubic"
+    assert cli("compare", "builtin:studio", *flags.split(), "-o", "~report").exit_code == 0
+    assert (tmp_path / "~report" / "report.html").exists()

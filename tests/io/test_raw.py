@@ -328,3 +328,14 @@ def test_the_manuals_green_channel_example_recovers_green(tmp_path, monkeypatch)
     exec(example, {})
     error = hbe_sim.read_scene("green.exr") - green
     assert np.sqrt(np.mean(error**2)) < np.sqrt(green.mean() / 0.01)  # one sample's shot noise
+
+
+@pytest.mark.parametrize(("profile", "red"), [("com.adobe", 2), ("another", 1)])
+def test_a_dngs_calibration_counts_only_if_its_signature_is_the_profiles(tmp_path, profile, red):
+    file = camera_dng(
+        tmp_path / "a.dng",
+        CameraCalibration1=("2i", [n for v in (2, 0, 0, 0, 1, 0, 0, 0, 1) for n in (v, 1)]),
+        CameraCalibrationSignature=("B", b"com.adobe\0"),
+        ProfileCalibrationSignature=("s", profile),
+    )
+    np.testing.assert_array_equal(read_raw(file).camera.colour_matrix, np.diag([red, 1, 1]))
