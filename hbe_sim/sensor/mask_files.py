@@ -14,6 +14,8 @@ from hbe_sim.io.text import read_text
 from hbe_sim.sensor.mask_pattern import checked_shape, parse_levels
 from hbe_sim.spelling import parse_number
 
+# Not a spreadsheet's error, such as #DIV/0!, whose row must not vanish.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 _SUFFIXES = (*_TEXT_SUFFIXES, ".png", ".pgm", ".pbm", ".tif", ".tiff", ".npy", ".exr", ".pfm")
 
@@ -63,7 +65,7 @@ def read_grid(path: PathLike) -> Array:
 
 def parse_grid(lines: Sequence[str], what: str) -> Array:
     """Rows of numbers, parted by spaces, commas or semicolons. ``#`` starts a comment."""
-    texts = [line.partition("#")[0].replace('"', "").strip(" \t,;") for line in lines]
+    texts = [_COMMENT.split(line)[0].replace('"', "").strip(" \t,;") for line in lines]
     rows: list[list[float]] = []
     for number, text in enumerate(texts, 1):
         if not text:

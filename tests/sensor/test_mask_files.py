@@ -92,3 +92,10 @@ def test_a_damaged_grid_gives_a_sound_mask_or_a_refusal(tmp_path, data):
         mask = read_mask(tmp_path / "tile.txt", (40, 40))
         assert mask.shape == (40, 40)
         assert 0 < mask.min() <= mask.max() < np.inf
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?"])
+def test_a_spreadsheets_error_is_named_and_not_taken_for_a_comment(tmp_path, cell):
+    (tmp_path / "tile.csv").write_text(f"#Tile\n{cell},16\n1,4\n")
+    with pytest.raises(InputError, match="row 2"):
+        read_mask(tmp_path / "tile.csv", (4, 4))
