@@ -100,6 +100,8 @@ def estimate(
 def _usual(observation: Observation) -> _Usual:
     if observation.shot_factor.any():
         return _MONOCHROME if observation.cfa is None else _BAYER
+    if hbe_sim.mask_period(observation.known) not in (None, (1, 1)):
+        return _IMAGE._replace(step=1)  # or every patch would have its holes in the same places
     return _IMAGE._replace(patch=12) if observation.known.mean() < 0.18 else _IMAGE
 
 
