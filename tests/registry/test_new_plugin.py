@@ -86,6 +86,13 @@ def test_installed_plugins_are_in_a_comparison_with_their_options(installed):
     assert rows["my-method"]["psnr"] != rows["example"]["psnr"]
 
 
+def test_an_installed_plugin_is_swept_with_its_options(installed):
+    folder, run = installed
+    study = 'scenes = "builtin:studio"\ncrop = 32\nmethods = "example"\n'
+    (folder / "study.toml").write_text(study + "method_options.sigma = [1, 2]")
+    assert "sigma=2" in run("sweep", "study.toml", "-o", "swept", "--workers", "1")
+
+
 @pytest.mark.parametrize(
     ("name", "cause"),
     [

@@ -17,7 +17,7 @@ from hbe_sim.evaluation.results import OK, Entry, failure_status, scored
 from hbe_sim.evaluation.sweeps.identity import source_digest
 from hbe_sim.evaluation.sweeps.study import Mask, Run
 from hbe_sim.evaluation.timing import timed_reconstruction
-from hbe_sim.registry.discovery import register
+from hbe_sim.registry.discovery import list_plugins, register
 from hbe_sim.sensor.capture import Capture
 from hbe_sim.sensor.masks import make_mask
 from hbe_sim.sensor.simulation import simulate
@@ -33,6 +33,9 @@ def perform(run: Run, scene: Array, sources: Mapping[str, str]) -> dict[str, Any
     try:
         _check_code(sources)
         with _recording, warnings.catch_warnings(record=True) as caught:
+            # A broken plugin is no caveat of this run, and the user has been told of it.
+            warnings.simplefilter("ignore", HbeWarning)
+            list_plugins()
             warnings.simplefilter("always", HbeWarning)
             capture = _photograph(run, scene)
         method = run.solver.method
