@@ -139,9 +139,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     assert done.stdout.strip() == f"{package / 'patches' / 'algebra.py'} 96", done.stderr
 
 
-def test_a_noiseless_staircase_has_a_small_finite_uncertainty():
-    """Its patches span one direction, so their covariance is singular."""
-    stairs = hbe_sim.read_scene("builtin:step-wedge")[:55, 480:]
-    estimate, deviation = hbe_sim.restore(stairs, "hbe", uncertainty=True)
-    np.testing.assert_array_equal(estimate, stairs)
-    assert deviation.max() < 0.01 * np.ptp(stairs)
+def test_a_noiseless_and_nearly_flat_image_has_a_small_finite_uncertainty():
+    """Its groups are all but singular."""
+    corner = hbe_sim.read_scene("builtin:zone-plate")[:55, 480:]
+    estimate, deviation = hbe_sim.restore(corner, "hbe", uncertainty=True)
+    np.testing.assert_array_equal(estimate, corner)
+    assert deviation.max() < 0.01 * np.ptp(corner)
