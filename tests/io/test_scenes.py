@@ -306,3 +306,20 @@ def test_a_mistyped_scene_gets_its_cure():
         read_scene("studio")
     with pytest.raises(InputError, match="unknown transfer"):
         read_scene("builtin:studio", transfer="log")
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "u4"])
+def test_a_tiff_in_which_zero_is_white_is_turned_round(tmp_path, dtype):
+    top = np.iinfo(dtype).max
+    stored = np.array([[0, top // 5, top]], dtype)
+    tifffile.imwrite(tmp_path / "scan.tif", stored, photometric="miniswhite")
+    light = read_scene(tmp_path / "scan.tif", transfer="linear")
+    np.testing.assert_allclose(light, [[1, 0.8, 0]], atol=1e-6)
+
+
+def test_a_tiffs_saved_selections_are_passed_over(tmp_path):
+    stored = np.arange(210, dtype="u1").reshape(6, 7, 5)
+    layout = {"photometric": "rgb", "planarconfig": "contig", "extrasamples": [2, 0]}
+    tifffile.imwrite(tmp_path / "edit.tif", stored, **layout)
+    light = read_scene(tmp_path / "edit.tif", transfer="linear")
+    np.testing.assert_allclose(light, stored[..., :3] / 255, atol=1e-6)

@@ -44,14 +44,15 @@ def read_channels(reader: Any, first: int, stop: int, dtype: str = "unknown") ->
     return np.atleast_3d(samples)
 
 
-def read_with_oiio(file: Path) -> Picture:
-    """The first picture in the file."""
+def read_with_oiio(file: Path, channels: int | None = None) -> Picture:
+    """The first picture in the file: all of its channels, or the first so many."""
     with opened(file) as reader:
         spec = reader.spec()
         check_frame_size((spec.height, spec.width * spec.depth, spec.nchannels), str(file))
-        if spec.depth > 1 or spec.nchannels > 4:
+        count = channels or spec.nchannels
+        if spec.depth > 1 or count > 4:
             raise FileError(f"{file} is a volume or has over four channels; save it as grey or RGB")
-        samples, maximum = _native_bits(read_channels(reader, 0, spec.nchannels), spec)
+        samples, maximum = _native_bits(read_channels(reader, 0, count), spec)
     values, alpha = split_alpha(samples)
     profile = spec.getattribute("ICCProfile")
     return Picture(

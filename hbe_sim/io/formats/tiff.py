@@ -1,5 +1,6 @@
 """TIFF. OpenImageIO has the codecs; it garbles tiles of 64-bit samples, so tifffile reads those."""
 
+import dataclasses
 import logging
 from pathlib import Path
 
@@ -33,12 +34,22 @@ def read_tiff(file: Path) -> Picture:
         check_frame_size(shape, str(file))
         has_wide_tiles = page.bitspersample == 64 and page.is_tiled
         if not has_wide_tiles or page.imagedepth > 1 or page.samplesperpixel > 4:
-            return read_with_oiio(file)
+            return _through_oiio(file, page)
         samples = np.atleast_3d(page.asarray())
         values, alpha = split_alpha(np.moveaxis(samples, 0, 2) if page.axes[0] == "S" else samples)
         if values.dtype.kind == "c":
             raise FileError(f"{file} holds complex numbers; save real ones")
         return Picture(values, alpha=alpha, orientation=int(page.tags.valueof("Orientation", 1)))
+
+
+def _through_oiio(file: Path, page: tifffile.TiffPage) -> Picture:
+    # Editors save selections and spot colours as channels after the alpha.
+    has_spare_channels = page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel > 4
+    picture = read_with_oiio(file, 3 if has_spare_channels else None)
+    # Where 0 is white, the library turns only samples of up to 8 bits round.
+    if page.photometric == PHOTOMETRIC.MINISWHITE and page.bitspersample > 8 and picture.maximum:
+        return dataclasses.replace(picture, values=picture.maximum - picture.values)
+    return picture
 
 
 def raw_file_error(file: Path) -> FileError:
