@@ -87,8 +87,10 @@ class ShotFlags:
         from hbe_sim.sensor.masks import PAPER_LEVELS, parse_levels
         from hbe_sim.spelling import fold
 
-        paper = Design(load_camera(), "random", PAPER_LEVELS)
-        base = paper if self.design is None else load_design(self.design)
+        if self.design is None:
+            base = Design(load_camera(), "random", PAPER_LEVELS)
+        else:
+            base = load_design(self.design)
         camera = base.camera if self.camera is None else load_camera(self.camera)
         mask = base.mask if self.mask is None else self.mask
         options = dict(base.mask_options) if fold(mask) == base.mask else {}
