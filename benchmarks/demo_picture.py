@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import hbe_sim
+from hbe_sim.arrays import Array
 from hbe_sim.cli.commands.demo import LEVELS, SCENE
 from hbe_sim.evaluation.report_pictures import Viewer, raw_picture
 
@@ -14,13 +16,13 @@ SHOWN = ("plain-sensor", "nayar-mitsunaga", "schoberl", "plev", "hbe")
 BACKGROUND, TEXT, MARK = "#12161f", "#f3f5f9", "#ffd43b"
 
 
-def show(axes, picture, title, interpolation="nearest"):
+def show(axes: Axes, picture: Array, title: str, interpolation: str = "nearest") -> None:
     axes.imshow(picture, cmap="gray", vmin=0, vmax=1, interpolation=interpolation)
     axes.set_title(title, color=TEXT, fontsize=10, pad=5)
     axes.set_axis_off()
 
 
-def draw(comparison):
+def draw(comparison: hbe_sim.Comparison) -> Figure:
     capture = comparison.capture
     viewer = Viewer(capture.truth, capture)
     entries = [comparison[name] for name in SHOWN]

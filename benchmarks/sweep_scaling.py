@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import hbe_sim
 
@@ -16,7 +17,7 @@ seeds = [0, 1, 2]
 """
 
 
-def timed(study, folder, workers):
+def timed(study: Path, folder: Path, workers: int | None) -> tuple[float, list[dict[str, Any]]]:
     start = time.perf_counter()
     rows = hbe_sim.sweep(study, folder, workers=workers)
     return time.perf_counter() - start, rows

@@ -5,17 +5,19 @@ python benchmarks/table_i.py PICTURE...        8-bit grey, such as barbara and b
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import hbe_sim
+from hbe_sim.arrays import Array
 
 HOLES = [(0.5, 0), (0.7, 0), (0.9, 0), (0.7, 10), (0.9, 10)]
 NOISE = [(0, 10), (0, 30), (0, 50), (0, 80)]
 THOROUGH = {"step": 1, "iterations": 5, "loading": 10}
 
 
-def psnr(truth, share_missing, variance, method, **options):
+def psnr(truth: Array, share_missing: float, variance: float, method: str, **options: Any) -> float:
     rng = np.random.default_rng(0)
     known = rng.random(truth.shape) >= share_missing
     noisy = truth + rng.normal(0, variance**0.5, truth.shape)
@@ -23,7 +25,7 @@ def psnr(truth, share_missing, variance, method, **options):
     return 20 * np.log10(255 / np.sqrt(np.mean((estimate - truth) ** 2)))
 
 
-def main(files):
+def main(files: list[str]) -> None:
     print("| Missing | Variance | Picture | HBE | PLEV or NL-Bayes | PLEV, thorough |")
     print("|--:|--:|---|--:|--:|--:|")
     for share, variance in HOLES + NOISE:

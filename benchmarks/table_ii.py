@@ -6,6 +6,7 @@ Usage: python benchmarks/table_ii.py [FOLDER]
 import sys
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
 import hbe_sim
 
@@ -19,7 +20,7 @@ PAPER = {
 }
 
 
-def print_table(rows):
+def print_table(rows: list[dict[str, Any]]) -> None:
     designs = {}
     for row in rows:
         if row["status"] == "ok":
