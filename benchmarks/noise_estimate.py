@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 import hbe_sim
-from hbe_sim.cameras.noise_estimate import estimate_noise
+from hbe_sim.cameras.frames.noise_estimate import estimate_noise
 
 SENSORS = {
     "Monochrome": (None, "none"),

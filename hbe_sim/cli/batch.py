@@ -11,9 +11,9 @@ from pathlib import Path
 from hbe_sim.base.errors import FileError, HbeError, one_line
 from hbe_sim.base.files import PathLike, expanded
 from hbe_sim.base.progress import Progress, portion
-from hbe_sim.cameras.calibration_frames import frame_files
-from hbe_sim.cameras.masks.choosing import NONE
-from hbe_sim.cameras.reading import AssumptionWarning
+from hbe_sim.cameras.calibration.series import frame_files
+from hbe_sim.cameras.frames.masks.choosing import NONE
+from hbe_sim.cameras.frames.reading import AssumptionWarning
 from hbe_sim.cli.console import progress_bar, say, show_warning
 from hbe_sim.cli.reconstructing import Reconstructor, what_was_found
 

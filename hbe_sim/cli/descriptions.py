@@ -13,8 +13,8 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeError
 from hbe_sim.base.spelling import fold
-from hbe_sim.cameras.opening import examine_capture
-from hbe_sim.cameras.reading import ASSUMED, AssumptionWarning
+from hbe_sim.cameras.frames.opening import examine_capture
+from hbe_sim.cameras.frames.reading import ASSUMED, AssumptionWarning
 from hbe_sim.cli.frame_flags import FrameFlags
 from hbe_sim.evaluation.results import levels_text, mask_kind
 from hbe_sim.evaluation.selection import settings_text

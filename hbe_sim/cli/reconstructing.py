@@ -10,16 +10,16 @@ from typing import Any
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import find_name
-from hbe_sim.cameras.masks.choosing import AUTO, DualIsoNotice
-from hbe_sim.cameras.opening import examine_capture
-from hbe_sim.cameras.reading import GIVEN, Reading
+from hbe_sim.cameras.frames.masks.choosing import AUTO, DualIsoNotice
+from hbe_sim.cameras.frames.opening import examine_capture
+from hbe_sim.cameras.frames.reading import GIVEN, Reading
 from hbe_sim.cli.frame_flags import FrameFlags
 from hbe_sim.colour.demosaicing import DEMOSAICERS
 from hbe_sim.colour.develop import balance_gains, develop
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.colour.tone import OPERATORS, parse_stops
 from hbe_sim.io.images import IMAGE_SUFFIXES, write_image
-from hbe_sim.io.result_dng import write_result_dng
+from hbe_sim.io.dng.result import write_result_dng
 from hbe_sim.model.capture import Capture
 from hbe_sim.restoration import reconstruction
 from hbe_sim.restoration.runner import Job

@@ -20,7 +20,7 @@ def save_capture(capture: Capture, path: PathLike) -> None:
     if check_capture_name(path) == ".sve":
         write_sve(capture, path)
     else:
-        from hbe_sim.io.dng import write_dng
+        from hbe_sim.io.dng.capture import write_dng
 
         write_dng(capture, path)
 
@@ -60,7 +60,7 @@ def stored_capture(file: Path) -> Capture | None:
     """The capture that hbe-sim saved in ``file``, or None if another program wrote it."""
     if is_sve(file):
         return read_sve(file)
-    from hbe_sim.io.dng import read_dng
+    from hbe_sim.io.dng.capture import read_dng
 
     return read_dng(file)
 

@@ -18,7 +18,7 @@ from hbe_sim.base.arrays import read_only
 from hbe_sim.base.errors import FileError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.captures import RAW_SUFFIXES
-from hbe_sim.io.dng_frame import decode_dng, is_dng
+from hbe_sim.io.dng.frame import decode_dng, is_dng
 from hbe_sim.io.raw_file import RawFile as RawFile
 from hbe_sim.io.raw_file import as_rows, bayer_order, demosaiced_error
 from hbe_sim.io.tiff_tags import RATIONAL, Entry, Tags, read_tags

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.cameras.calibration import Calibration
-from hbe_sim.cameras.nonuniformity import Patterns
+from hbe_sim.cameras.calibration.measuring import Calibration
+from hbe_sim.cameras.calibration.nonuniformity import Patterns
 from hbe_sim.reports.pages import MUTED, PALETTE, figure_uri, new_plot, render_page
 from hbe_sim.restoration.correction import has_faults
 

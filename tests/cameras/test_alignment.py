@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import hbe_sim
-from hbe_sim.cameras.alignment import Motion, measure_motion, moved_back
+from hbe_sim.cameras.brackets.alignment import Motion, measure_motion, moved_back
 
 Y, X = np.indices((64, 80)).astype(float)
 SCENES = {

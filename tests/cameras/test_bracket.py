@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import hbe_sim
 from hbe_sim import HbeWarning, InputError
-from hbe_sim.cameras.bracket_reading import compose, read_bracket
+from hbe_sim.cameras.brackets.reading import compose, read_bracket
 
 SHAPE = (200, 260)
 TIMES = (0.01, 0.04, 0.16)

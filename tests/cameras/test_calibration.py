@@ -7,7 +7,7 @@ from PIL import Image
 
 import hbe_sim
 from hbe_sim import Camera, FileError, HbeWarning, InputError, calibrate
-from hbe_sim.cameras.calibration import measure_sensor
+from hbe_sim.cameras.calibration.measuring import measure_sensor
 from hbe_sim.simulation.stages import prnu_pattern
 
 SHAPE = (96, 128)

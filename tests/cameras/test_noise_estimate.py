@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hbe_sim
-from hbe_sim.cameras.noise_estimate import estimate_noise
-from hbe_sim.cameras.saturation import saturation_level
+from hbe_sim.cameras.frames.noise_estimate import estimate_noise
+from hbe_sim.cameras.frames.saturation import saturation_level
 
 # Flat bands from deep shadow to past saturation.
 BANDS = np.repeat(np.geomspace(1e-4, 1, 16), 32)[:, None] * np.ones(512)

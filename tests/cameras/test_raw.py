@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import hbe_sim
 from hbe_sim import FileError, HbeError, HbeWarning, InputError, LimitError, read_raw
-from hbe_sim.cameras.opening import open_capture
+from hbe_sim.cameras.frames.opening import open_capture
 from hbe_sim.io.libraw import decode, with_libraw
 
 D5000, G2 = "raw/bracket_d5000/sample1.dng", "raw/RAW_CANON_G2.CRW"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hbe_sim.cameras.saturation import saturation_level
+from hbe_sim.cameras.frames.saturation import saturation_level
 
 Y, X = np.indices((192, 192)) - 96
 RADIUS = np.hypot(Y, X)

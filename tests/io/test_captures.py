@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import hbe_sim
 from hbe_sim import Capture, FileError, HbeError, LimitError, load_capture
-from hbe_sim.cameras.opening import open_capture
+from hbe_sim.cameras.frames.opening import open_capture
 
 both_formats = pytest.mark.parametrize("suffix", [".sve", ".dng"])
 MATRIX = ((0.7, -0.1, -0.05), (-0.8, 1.6, 0.25), (-0.2, 0.3, 0.8))

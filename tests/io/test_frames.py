@@ -20,7 +20,7 @@ CAMERA = hbe_sim.Camera(gain=1, read_variance=4, black_level=64, saturation=4095
 SERIES = np.random.default_rng(0).integers(64, 2500, (3, 18, 24)).astype("u2")
 FRAME = SERIES[0]
 
-pytestmark = pytest.mark.filterwarnings("ignore::hbe_sim.cameras.reading.AssumptionWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::hbe_sim.cameras.frames.reading.AssumptionWarning")
 
 
 def opened(file, **keywords):

@@ -46,7 +46,7 @@ def calibrate(
     reconstruct reads. One ordinary raw file gives a rough gain and read noise.
     """
     from hbe_sim.base.files import protect_inputs, write_text
-    from hbe_sim.cameras.calibration import measure_sensor
+    from hbe_sim.cameras.calibration.measuring import measure_sensor
     from hbe_sim.io.camera_files import map_paths, save_camera
     from hbe_sim.reports.calibration import calibration_page, figures
 

@@ -135,7 +135,7 @@ def compare(
 def _subject(source: str, shot: ShotFlags, known: FrameFlags, raw: bool) -> dict[str, Any]:
     """The arguments of `compare` that say what is reconstructed."""
     from hbe_sim.base.framing import parse_window
-    from hbe_sim.cameras.opening import open_capture
+    from hbe_sim.cameras.frames.opening import open_capture
     from hbe_sim.io.frames import is_never_a_scene
 
     shared = {name: value for name, value in vars(known).items() if name in vars(shot)}

@@ -11,7 +11,7 @@ from hbe_sim.cli.flag_groups import with_flag_groups
 from hbe_sim.cli.frame_flags import LayoutFlags, RealCamera
 
 if TYPE_CHECKING:
-    from hbe_sim.cameras.bracket import BracketFrame
+    from hbe_sim.cameras.brackets.bracket import BracketFrame
 
 
 def register(app: typer.Typer) -> None:
@@ -65,7 +65,7 @@ def compose(
     so that results can be scored against it.
     """
     from hbe_sim.base.files import protect_inputs
-    from hbe_sim.cameras.bracket_reading import bracket_files, read_bracket
+    from hbe_sim.cameras.brackets.reading import bracket_files, read_bracket
     from hbe_sim.io.captures import check_capture_name
     from hbe_sim.io.mask_files import is_mask_file
     from hbe_sim.registry.discovery import get_mask_pattern

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import hbe_sim
 from hbe_sim import HbeWarning
-from hbe_sim.cameras.opening import examine_capture
+from hbe_sim.cameras.frames.opening import examine_capture
 
 ROWS = np.arange(192)[:, None]
 

@@ -1,0 +1,1 @@
+"""Brackets: several exposures of one scene, aligned, merged or composed into an SVE frame."""

@@ -1,0 +1,1 @@
+"""Measuring a sensor from flat and dark frames."""

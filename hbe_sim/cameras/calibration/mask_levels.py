@@ -1,0 +1,212 @@
+"""Telling a sensor's mask from its colour filters and its PRNU, in its response to even light.
+
+A mask has a few levels that lie far apart. PRNU is the small scatter about each of them, and a
+colour filter scales all of them alike.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage, signal
+
+from hbe_sim.base.arrays import Array
+from hbe_sim.base.errors import InputError
+from hbe_sim.cameras.calibration.flat_response import Response
+from hbe_sim.cameras.calibration.pixel_groups import Groups, site_numbers
+from hbe_sim.model.cfa import SITES
+
+# The histogram of the response's natural logarithm.
+_BIN, _SMOOTHING = 0.01, 0.03
+_VALLEY = 0.3  # between two levels, it falls under this share of the lower peak
+_RAREST_LEVEL = 0.005  # share of the pixels
+_SAME_LEVEL = 0.1  # in the logarithm
+_MOST_MISSING = 0.05
+# A mask changes level between at least this share of neighbours. Uneven light does not.
+_FEWEST_EDGES = 0.02
+# Neighbours that differ by this much are behind a mask, even if it has no distinct levels.
+_CONTINUOUS, _CONTINUOUS_STEP = 0.2, 0.2
+_COLOUR_CONTRAST = 0.02
+# The most by which colour filters plausibly differ in a flat, and if red and blue are equal.
+_WIDEST_COLOURS, _WIDEST_CHEQUER = 6, 3
+_LONGEST_PERIOD, _AGREEMENT = 64, 0.99
+_CORNER = 512  # the side of the part in which neighbours are compared
+_SMALLEST_GROUP = 32
+# Which colour each site of the 2 x 2 cell has, for the two places that the greens can take.
+_MONOCHROME, _MOSAICS = (0, 0, 0, 0), ((0, 1, 1, 2), (1, 0, 2, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredMask:
+    """Each pixel's level, and the groups of one level and colour.
+
+    If the mask has no distinct levels, ``mask`` is the whole response and includes the PRNU.
+    ``leaks`` holds the crosstalk and the shifts that were told apart from the levels, by their
+    names in `Camera`.
+    """
+
+    mask: Array = field(repr=False)
+    groups: Groups
+    has_levels: bool
+    leaks: dict[str, float] = field(default_factory=dict)
+
+
+def is_mosaic(response: Response) -> bool:
+    """Whether the sites of the 2 x 2 cell of a sensor without a mask differ in response."""
+    sites = np.array([np.median(response.values[y::2, x::2]) for y, x in SITES])
+    return bool(np.ptp(sites) > _COLOUR_CONTRAST * sites.mean())
+
+
+def find_mask(response: Response, cfa: str | None) -> MeasuredMask | None:
+    """The mask that a sensor's response shows.
+
+    Parameters
+    ----------
+    response
+        From flats of even light.
+    cfa
+        The Bayer order, ``"mono"``, or None if the frames do not say.
+
+    Returns
+    -------
+    MeasuredMask or None
+        None for a plain sensor.
+    """
+    lit = response.lit
+    if lit.mean() < _MOST_MISSING:
+        return None
+    _check_covered(response)
+    logarithm, sites = np.log(np.where(lit, response.values, 1)), site_numbers(lit.shape)
+    by_site = [_sample(logarithm[lit & (sites == site)]) for site in range(4)]
+    colours = np.array(_colours(by_site, cfa), np.uint8)
+    # The lowest level of each colour is taken to be the same one.
+    lowest = [_peaks(_pooled(by_site, colours == colour))[0] for colour in colours]
+    relative = logarithm - np.array(lowest, np.float32)[sites]
+    peaks = _peaks(_sample(relative[lit]))
+    index = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, relative).astype(np.uint8) * lit
+    scatter = np.where(lit, relative - peaks[index], np.nan)[:_CORNER, :_CORNER]
+    if np.nanmedian(abs(scatter[2:] - scatter[:-2])) > _CONTINUOUS:
+        return _continuous(logarithm if cfa is None else relative, colours[sites], lit)
+    if max(_disagreement(index, lit, 1), _disagreement(index.T, lit.T, 1)) < _FEWEST_EDGES:
+        return None
+    index = _made_regular(index, lit)
+    levels = _mean_levels(np.exp(relative), index, lit)
+    groups = _groups(index, levels, colours[sites], lit)
+    return MeasuredMask(levels.astype(np.float32)[index], groups, has_levels=True)
+
+
+def clusters(logarithm: Array) -> Array:
+    """The number of the level that each logarithm of a response belongs to."""
+    peaks = _peaks(logarithm)
+    return np.searchsorted((peaks[1:] + peaks[:-1]) / 2, logarithm)
+
+
+def grouped_by_response(response: Array, colours: Array, lit: Array) -> Groups:
+    """Groups of pixels that have one colour and a similar response. All three are H x W."""
+    logarithm = np.log(response)
+    low, high = np.percentile(_sample(logarithm[lit]), [0.1, 99.9])
+    index = (np.clip(logarithm - low, 0, high - low) / _CONTINUOUS_STEP).astype(np.uint8)
+    totals, counts = (np.bincount(index[lit], w, index.max() + 1) for w in (response[lit], None))
+    return _groups(index, totals / np.maximum(counts, 1), colours, lit)
+
+
+def _check_covered(response: Response) -> None:
+    dim = ~(response.lit | response.overexposed)
+    for missing, fault, cure in (
+        (response.overexposed, "are saturated or nearly so in every flat", "dimmer"),
+        (dim, "get almost no signal in any flat", "brighter"),
+    ):
+        if missing.mean() > _MOST_MISSING:
+            raise InputError(
+                f"{missing.mean():.0%} of the pixels {fault}, so their exposure level cannot be "
+                f"measured; add {cure} flats"
+            )
+
+
+def _colours(by_site: list[Array], cfa: str | None) -> tuple[int, ...]:
+    """A mosaic is recognised by every colour's having the same levels, on a scale of its own."""
+    if cfa is not None:
+        return _MONOCHROME if cfa == "mono" else _MOSAICS[cfa[0] == "G"]
+    for colours in _MOSAICS:
+        peaks = [_peaks(_pooled(by_site, np.equal(colours, colour))) for colour in range(3)]
+        if len({len(levels) for levels in peaks}) > 1:
+            continue
+        red, green, blue = scales = np.mean(peaks, 1)
+        if np.ptp(peaks - scales[:, None], axis=0).max() > _SAME_LEVEL:
+            continue
+        # With one level in each colour, a 2 x 2 mask looks the same, but for its contrast.
+        is_chequer = len(peaks[0]) == 1 and abs(red - blue) < _SAME_LEVEL < abs(red - green)
+        widest = _WIDEST_CHEQUER if is_chequer else _WIDEST_COLOURS
+        if _COLOUR_CONTRAST < np.ptp(scales) < np.log(widest):
+            return colours
+    return _MONOCHROME
+
+
+def _peaks(logarithm: Array) -> Array:
+    """The centres, rising, of the clusters that deep valleys keep apart."""
+    bins = ((logarithm - logarithm.min()) / _BIN).astype(int)
+    counts = ndimage.gaussian_filter1d(np.pad(np.bincount(bins), 20) / bins.size, _SMOOTHING / _BIN)
+    tops, shape = signal.find_peaks(counts, prominence=0)
+    tops = tops[shape["prominences"] > (1 - _VALLEY) * counts[tops]] - 20
+    nearest = np.searchsorted((tops[1:] + tops[:-1]) / 2, bins)
+    clusters = (logarithm[nearest == number] for number in range(len(tops)))
+    return np.array([np.median(part) for part in clusters if part.size > _RAREST_LEVEL * bins.size])
+
+
+def _disagreement(index: Array, lit: Array, rows: int) -> float:
+    """The share of pixels whose level differs from that of the pixel so many rows below."""
+    index, lit = index[:_CORNER, :_CORNER], lit[:_CORNER, :_CORNER]
+    return float(np.mean((index[rows:] != index[:-rows]) & lit[rows:] & lit[:-rows]))
+
+
+def _made_regular(index: Array, lit: Array) -> Array:
+    """If the levels repeat, the tile gives those of the hot and dead pixels too."""
+    period = []
+    for levels, known in (index, lit), (index.T, lit.T):
+        shifts = range(1, min(len(levels) // 2, _LONGEST_PERIOD) + 1)
+        period.append(
+            next((n for n in shifts if _disagreement(levels, known, n) < 1 - _AGREEMENT), 0)
+        )
+    if not all(period):
+        return index
+    regular = np.empty_like(index)
+    for y, x in np.ndindex(*period):
+        part = np.s_[y :: period[0], x :: period[1]]
+        regular[part] = np.bincount(index[part][lit[part]], minlength=1).argmax()
+    return regular if np.mean(regular == index, where=lit) > _AGREEMENT else index
+
+
+def _continuous(logarithm: Array, colours: Array, lit: Array) -> MeasuredMask:
+    low = np.percentile(_sample(logarithm[lit]), 1)
+    mask = np.where(lit, np.exp(logarithm - low), 1).astype(np.float32)
+    groups = grouped_by_response(mask, colours, lit)
+    return MeasuredMask(mask, groups, has_levels=False)
+
+
+def _mean_levels(values: Array, index: Array, lit: Array) -> Array:
+    """The mean of each level's values, defects aside, over that of the lowest level."""
+    levels = np.ones(int(index.max()) + 1)
+    for number in np.unique(index[lit]):
+        own = _sample(values[lit & (index == number)])
+        middle = np.percentile(own, 50, method="nearest")
+        levels[number] = own[abs(np.log(own / middle)) < 0.5].mean(dtype=np.float64)
+    return np.array([float(f"{level:.5g}") for level in levels / levels[0]])
+
+
+def _groups(index: Array, levels: Array, colours: Array, lit: Array) -> Groups:
+    """Pixels too few for a group of their own join the nearest one of their colour."""
+    count = 3 * len(levels)
+    pairs = np.where(lit, 3 * index.astype(np.uint16) + colours, count)
+    present = np.flatnonzero(np.bincount(pairs.ravel(), minlength=count)[:count] >= _SMALLEST_GROUP)
+    apart = np.arange(count)[:, None] - present
+    numbers = np.append((abs(apart) + count * (apart % 3 > 0)).argmin(1), len(present))
+    numbers = numbers.astype(np.uint8)
+    return Groups(numbers[pairs], levels[present // 3])
+
+
+def _pooled(by_site: list[Array], chosen: Array) -> Array:
+    return np.concatenate([by_site[site] for site in np.flatnonzero(chosen)])
+
+
+def _sample(values: Array) -> Array:
+    """At most a million, chosen at random, since a stride could fall in step with a mask."""
+    return values if values.size <= 2**20 else np.random.default_rng(0).choice(values, 2**20)

@@ -1,0 +1,85 @@
+"""Reading a calibration's frames one at a time, so that memory does not grow with their number."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hbe_sim.base.arrays import Array, Window, check_same_size
+from hbe_sim.base.errors import InputError
+from hbe_sim.base.progress import Progress
+from hbe_sim.cameras.calibration.series import Frame, read_frames
+from hbe_sim.io.emva import Page
+from hbe_sim.io.frames import FrameLayout
+
+SMALLEST_SIDE = 16
+_SAMPLE_SIDE = 256
+
+
+@dataclass
+class SeriesReader:
+    """Holds frames to one size and ISO, counts the progress, and keeps the centre of each.
+
+    ``side`` is that of the central square that is measured, or None for the whole frame. ``size``
+    and ``white`` are the shape (with who says so) and the highest code, if a descriptor gives them.
+    """
+
+    layout: FrameLayout
+    side: int | None
+    progress: Progress | None
+    size: tuple[tuple[int, ...], str] | None = None
+    white: float | None = None
+    first: Frame | None = None
+    done: float = 0.0
+    _samples: dict[Page, Array] = field(default_factory=dict)
+    _open: tuple[Path, Sequence[Frame]] | None = None
+
+    def pages(self, files: Sequence[Path]) -> tuple[Page, ...]:
+        """Every frame of the files."""
+        return tuple(Page(file, n) for file in files for n in range(len(self._frames(file))))
+
+    def read(self, pages: Sequence[Page], share: float) -> Iterator[Frame]:
+        """The frames, whose reading is ``share`` of the whole work."""
+        for page in pages:
+            frame = self._frames(page.file)[page.number]
+            self._check(frame, page.file)
+            measured = self._measured(frame)
+            self._samples[page] = measured[centre(measured.shape, _SAMPLE_SIDE)].copy()
+            self.done += share / len(pages)
+            if self.progress is not None:
+                self.progress(min(self.done, 1.0))
+            yield frame
+
+    def pixels(self, pages: Sequence[Page], share: float) -> Iterator[Array]:
+        """The part of each frame that is measured."""
+        return map(self._measured, self.read(pages, share))
+
+    def sample(self, page: Page) -> Array:
+        """A small square from the centre of a frame, in phase with the frame's colour filters."""
+        if page not in self._samples:
+            next(self.read([page], 0))
+        return self._samples[page]
+
+    def _measured(self, frame: Frame) -> Array:
+        return frame.pixels[centre(frame.pixels.shape, self.side)]
+
+    def _frames(self, file: Path) -> Sequence[Frame]:
+        if self._open is None or self._open[0] != file:
+            self._open = file, read_frames(file, self.layout)
+        return self._open[1]
+
+    def _check(self, frame: Frame, file: Path) -> None:
+        self.first = self.first or frame
+        self.size = self.size or (frame.pixels.shape, file.name)
+        check_same_size(frame.pixels, str(file), *self.size)
+        if min(frame.pixels.shape) < SMALLEST_SIDE:
+            raise InputError(f"{file} is too small; frames need {SMALLEST_SIDE} pixels a side")
+        if frame.iso != self.first.iso:
+            raise InputError(f"{file} is not at the others' ISO; calibrate each ISO alone")
+
+
+def centre(shape: tuple[int, ...], side: int | None) -> Window:
+    """The central square of a frame, starting at an even row and column; all of it for None."""
+    if side is None:
+        return slice(None), slice(None)
+    top, left = (max(size - side, 0) // 4 * 2 for size in shape)
+    return slice(top, top + side), slice(left, left + side)

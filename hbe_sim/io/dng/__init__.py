@@ -1,0 +1,1 @@
+"""Adobe's Digital Negative (DNG): reading a camera's, and writing captures and results."""

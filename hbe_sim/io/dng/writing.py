@@ -1,0 +1,87 @@
+"""What the DNG of a capture and the DNG of a result have in common."""
+
+import warnings
+
+import numpy as np
+
+from hbe_sim.base.arrays import Array
+from hbe_sim.base.errors import FileError, HbeWarning
+from hbe_sim.base.files import PathLike, atomic_path
+from hbe_sim.io.dng.colour import D65_WHITE
+from hbe_sim.io.dng.frame import CFA, LINEAR_RAW
+from hbe_sim.io.tiff_tags import (
+    BYTE,
+    LONG,
+    MAX_RATIONAL,
+    RATIONAL,
+    SHORT,
+    SRATIONAL,
+    UNDEFINED,
+    Entry,
+    Tags,
+    write_tiff,
+)
+from hbe_sim.model.capture import Capture
+
+_D65 = 21
+_XYZ_TO_REC709 = ((3.2406, -1.5372, -0.4986), (-0.9689, 1.8758, 0.0415), (0.0557, -0.204, 1.057))
+_LIBRAW_SIDES = range(22, 64001)
+_MAX_BYTES = 2**32 - 2**20
+
+
+def write_frame(path: PathLike, pixels: Array, tags: Tags, **linked: Tags) -> None:
+    """Write an uncompressed frame atomically. The arguments are those of `write_tiff`."""
+    if pixels.nbytes + sum(len(entry.data) for entry in tags.values() if entry) > _MAX_BYTES:
+        raise FileError(f"cannot write {path}: a DNG holds at most 4 GB; choose another format")
+    if not all(side in _LIBRAW_SIDES for side in pixels.shape):
+        warnings.warn(
+            f"{path} will open in hbe-sim, but LibRaw reads only sides of 22 to 64,000 pixels",
+            HbeWarning,
+            stacklevel=5,
+        )
+    with atomic_path(path) as temporary, temporary.open("wb") as stream:
+        write_tiff(stream, pixels, tags, **linked)
+
+
+def capture_tags(capture: Capture, make: str) -> Tags:
+    """The tags for all that a capture says of its camera and its picture, but not its levels."""
+    model = capture.camera.name.replace("\0", "")[:60] or "custom"
+    tags = Tags.named(
+        DNGVersion=Entry.of(BYTE, [1, 4, 0, 0]),
+        DNGBackwardVersion=Entry.of(BYTE, [1, 1, 0, 0]),
+        Software=Entry.of_text("hbe-sim"),
+        Make=Entry.of_text(make),
+        Model=Entry.of_text(model),
+        UniqueCameraModel=Entry.of_text(f"{make} {model}"),
+        Orientation=Entry.of(SHORT, capture.orientation),
+        PhotometricInterpretation=Entry.of(SHORT, CFA if capture.cfa else LINEAR_RAW),
+    )
+    if capture.default_crop is not None:
+        top, left, bottom, right = capture.default_crop
+        tags |= Tags.named(
+            DefaultCropOrigin=Entry.of(LONG, [left, top]),
+            DefaultCropSize=Entry.of(LONG, [right - left, bottom - top]),
+        )
+    if capture.cfa is not None:
+        matrix = np.array(capture.camera.colour_matrix or _XYZ_TO_REC709)
+        balance = capture.white_balance
+        neutral = np.abs(matrix @ D65_WHITE) if balance is None else 1 / np.array(balance)
+        tags |= Tags.named(
+            CFARepeatPatternDim=Entry.of(SHORT, [2, 2]),
+            CFAPattern=Entry.of(BYTE, ["RGB".index(colour) for colour in capture.cfa]),
+            CalibrationIlluminant1=Entry.of(SHORT, _D65),
+            ColorMatrix1=Entry.of(SRATIONAL, matrix),
+            AsShotNeutral=Entry.of(RATIONAL, neutral / neutral.max()),
+        )
+    return tags
+
+
+def exif_tags(capture: Capture) -> Tags:
+    """The EXIF directory: the exposure time and the ISO speed, where they fit."""
+    seconds, iso = capture.exposure_time, capture.iso
+    fits = 1 / MAX_RATIONAL < seconds < MAX_RATIONAL
+    return Tags.named(
+        ExifVersion=Entry(UNDEFINED, b"0230"),
+        ExposureTime=Entry.of(RATIONAL, seconds) if fits else None,
+        ISOSpeedRatings=None if iso is None else Entry.of(SHORT, min(round(iso), 65535)),
+    )
