@@ -18,8 +18,8 @@ from hbe_sim.colour.demosaicing import DEMOSAICERS
 from hbe_sim.colour.develop import balance_gains, develop
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.colour.tone import OPERATORS, parse_stops
-from hbe_sim.io.images import IMAGE_SUFFIXES, write_image
 from hbe_sim.io.dng.result import write_result_dng
+from hbe_sim.io.images import IMAGE_SUFFIXES, write_image
 from hbe_sim.model.capture import Capture
 from hbe_sim.restoration import reconstruction
 from hbe_sim.restoration.runner import Job

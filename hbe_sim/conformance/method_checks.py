@@ -188,7 +188,7 @@ def threads(trial: Trial) -> str | None:
             executor=None,
             progress=None,
             cancel=None,
-        )[0]
+        )["irradiance"]
         for count in (1, 4)
     )
     if not np.array_equal(alone, together):

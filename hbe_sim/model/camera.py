@@ -130,7 +130,7 @@ class Camera:
 
     gain: float = field(metadata=_about("DN/e-", "Raw units per electron.", minimum=1e-6))
     read_variance: float = field(metadata=_about("DN²", "Variance of the readout noise."))
-    black_level: float = field(metadata=_about("DN", "Raw value in the dark."))
+    black_level: float = field(metadata=_about("DN", "Raw value in the dark.", minimum=-(2**31)))
     saturation: float = field(
         metadata=_about("DN", "Raw value at which a pixel clips.", maximum=2**32 - 1)
     )

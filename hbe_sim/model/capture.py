@@ -1,6 +1,7 @@
 """A raw frame and all that is needed to read it."""
 
 import dataclasses
+import math
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from hbe_sim.base.files import PathLike
 from hbe_sim.base.spelling import parse_exposure_time, parse_integer, parse_numbers, parse_positive
 from hbe_sim.model import mechanism as mechanisms
 from hbe_sim.model.camera import Camera, checked_camera, checked_gains
-from hbe_sim.model.cfa import SITES, parse_cfa, shifted_cfa
+from hbe_sim.model.cfa import Cfa, parse_cfa
 from hbe_sim.model.tiles import cropped, spread
 
 # The fields of a capture that repeat from its top left pixel.
@@ -40,14 +41,14 @@ class Capture:
     exposure_time
         The exposure of a pixel at level 1, in seconds.
     cfa
-        The colour filters of the top left 2 x 2 pixels, such as ``"RGGB"``. None is monochrome.
+        The colour filters, as a `Cfa` or its text, such as ``"RGGB"``. None is monochrome.
     truth
         What a perfect reconstruction would return, H x W. It is known for a simulation, or from a
         merged bracket. No method sees it.
     prnu_map
         Each pixel's relative gain, H x W, if it is known. By default it is the camera's.
     black_levels
-        A black level in DN for each pixel of the 2 x 2 cell, row by row, in place of the camera's.
+        Four black levels in DN that repeat every 2 x 2 pixels, row by row, in place of the camera's.
     white_balance
         The multipliers of camera R, G and B that make a neutral surface grey, scaled to G = 1.
     orientation
@@ -77,7 +78,7 @@ class Capture:
     camera: Camera
     mask: Array = field(repr=False)
     exposure_time: float = 1.0
-    cfa: str | None = None
+    cfa: Cfa | None = None
     _: KW_ONLY
     truth: Array | None = field(default=None, repr=False)
     prnu_map: Array | None = field(default=None, repr=False)
@@ -152,15 +153,12 @@ class Capture:
     @property
     def black(self) -> Array:
         """The black level of each pixel."""
-        if self.black_levels is None:
-            offsets = np.zeros((1, 1)) if self.black_offsets is None else self.black_offsets
-            return spread(np.add(offsets, self.camera.black_level, dtype=np.float32), self.shape)
-        black = np.empty(self.shape, np.float32)
-        for (y, x), level in zip(SITES, self.black_levels, strict=True):
-            black[y::2, x::2] = level
-        if self.black_offsets is not None:
-            black += spread(self.black_offsets, self.shape)
-        return black
+        levels = self.camera.black_level if self.black_levels is None else self.black_levels
+        tile = np.array(levels, np.float32).reshape(math.isqrt(np.size(levels)), -1)
+        black = spread(tile, self.shape)
+        return (
+            black if self.black_offsets is None else black + spread(self.black_offsets, self.shape)
+        )
 
     @property
     def white(self) -> Array:
@@ -202,11 +200,11 @@ class Capture:
             default_crop=_crop_within(self.default_crop, top, left, raw.shape),
             raw=raw,
             mask=self.mask[window],
-            cfa=shifted_cfa(self.cfa, top, left),
+            cfa=self.cfa and self.cfa.shifted(top, left),
             truth=None if self.truth is None else self.truth[window],
             prnu_map=None if self.prnu_map is None else self.prnu_map[window],
             black_levels=black
-            and tuple(black[2 * ((y + top) % 2) + (x + left) % 2] for y, x in SITES),
+            and tuple(np.roll(np.reshape(black, (2, 2)), (top, left), (0, 1)).flat),
         )
 
     def save(self, path: PathLike) -> None:
@@ -233,8 +231,8 @@ class Capture:
         if self.black_levels is None:
             return None
         levels = parse_numbers(self.black_levels, "black_levels")
-        if len(levels) != 4 or not 0 <= min(levels) <= max(levels) < self.camera.saturation:
-            raise InputError(f"black_levels must be 4 values from 0 to saturation, not {levels}")
+        if len(levels) != 4 or max(levels) >= self.camera.saturation:
+            raise InputError(f"black_levels must be 4 values under saturation, not {levels}")
         return levels
 
 

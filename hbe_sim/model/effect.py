@@ -8,6 +8,7 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import PluginError
 from hbe_sim.model.camera import Camera
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.offer import Offer
 
 Stage = Literal["light", "charge", "signal"]
@@ -22,7 +23,7 @@ class EffectRequest:
     values
         The frame, H x W and read-only, in the unit of the effect's stage.
     camera, cfa
-        The sensor, and its Bayer order or None.
+        The sensor, and its colour filters or None.
     mask
         Each pixel's exposure level, H x W.
     open_time
@@ -35,7 +36,7 @@ class EffectRequest:
 
     values: Array = field(repr=False)
     camera: Camera
-    cfa: str | None
+    cfa: Cfa | None
     mask: Array = field(repr=False)
     open_time: Array = field(repr=False)
     rng: np.random.Generator

@@ -25,11 +25,15 @@ class Method(Offer):
         What users call it, as in ``--method NAME``.
     function
         ``function(observation, *, options...)`` takes an `Observation` and returns the H x W
-        estimate, in the unit of its values.
+        estimate, in the unit of its values. For a colour sensor it may return H x W x 3 instead,
+        in the camera's R, G and B.
     title
         The name in reports, such as "Schöberl". By default it is ``name``.
     bayer
         It handles a Bayer mosaic, and keeps its colours apart.
+    any_cfa
+        It handles every colour filter array. On an array other than Bayer's, a method with
+        ``bayer`` alone is given one colour plane at a time, as a monochrome frame.
     irregular
         It handles masks that do not repeat.
     missing
@@ -55,6 +59,7 @@ class Method(Offer):
     _: KW_ONLY
     title: str = ""
     bayer: bool = False
+    any_cfa: bool = False
     irregular: bool = True
     missing: bool = True
     reach: int | Callable[[Mapping[str, Any]], int] | None = None
@@ -70,6 +75,7 @@ class Method(Offer):
         if not (self.reach is None or callable(self.reach) or _is_count(self.reach)):
             raise PluginError(f"the reach of {self.name!r} must be a count of pixels, 0 or more")
         object.__setattr__(self, "title", self.title or self.name)
+        object.__setattr__(self, "bayer", self.bayer or self.any_cfa)
 
     def reach_for(self, options: Mapping[str, Any]) -> int | None:
         """Work out how far an input can matter to an output.

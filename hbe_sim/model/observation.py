@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array, Window, read_only
-from hbe_sim.model.cfa import shifted_cfa
+from hbe_sim.model.cfa import Cfa, parse_cfa
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +35,7 @@ class Observation:
     read_variance, shot_factor, prnu
         The noise model; see `variance_at`.
     cfa
-        The Bayer order at the top left pixel, or None.
+        The colour filters from the top left pixel, or None for monochrome.
     full_scale
         The size of the brightest measurable value, the same in every tile of a frame. Dividing by
         it makes a method independent of the unit.
@@ -49,10 +49,11 @@ class Observation:
     read_variance: Array = field(repr=False)
     shot_factor: Array = field(repr=False)
     prnu: float
-    cfa: str | None
+    cfa: Cfa | None
     full_scale: float
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "cfa", parse_cfa(self.cfa))
         for name, array in self._arrays().items():
             object.__setattr__(self, name, read_only(array))
 
@@ -92,7 +93,7 @@ class Observation:
         Parameters
         ----------
         window
-            Two slices. ``numpy.s_[0::2, 1::2]`` takes one colour plane of a mosaic.
+            Two slices. Those of `Cfa.planes_of` take the colour planes of a mosaic.
 
         Returns
         -------
@@ -100,10 +101,9 @@ class Observation:
             That part. A colour plane has no ``cfa``.
         """
         rows, columns = (part.indices(size) for part, size in zip(window, self.shape, strict=True))
-        is_plane = rows[2] % 2 == 0 and columns[2] % 2 == 0
         return dataclasses.replace(
             self,
-            cfa=None if is_plane else shifted_cfa(self.cfa, rows[0], columns[0]),
+            cfa=self.cfa and self.cfa.shifted(rows[0], columns[0], (rows[2], columns[2])),
             **{name: array[window] for name, array in self._arrays().items()},  # type: ignore[arg-type]
         )
 

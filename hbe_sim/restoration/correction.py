@@ -17,9 +17,9 @@ from hbe_sim.model.mechanism import OPTICAL, dark_electrons
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.defects import find_dead, find_hot
 from hbe_sim.restoration.leaks import Leaks
-from hbe_sim.restoration.neighbourhoods import rough_light, smoothed
+from hbe_sim.restoration.neighbourhoods import floored, rough_light, smoothed
 from hbe_sim.restoration.reconciling import reconciled
-from hbe_sim.restoration.runner import Job
+from hbe_sim.restoration.runner import Estimate, Job
 from hbe_sim.simulation import faults
 
 # Pixels at a tile's edge get leaks from outside it, so tiles overlap by this much more.
@@ -72,8 +72,8 @@ class FaultyObservation(Observation):
 class CorrectingJob(Job):
     """Runs a method on corrected tiles, and again while its result can improve the correction."""
 
-    def run(self, observation: Observation, watch: Watch | None = None) -> list[Array]:
-        """The estimate, then its standard deviation if that was asked for."""
+    def run(self, observation: Observation, watch: Watch | None = None) -> Estimate:
+        """The method's checked result."""
         assert isinstance(observation, FaultyObservation)
         leaks = observation.leaks
         seen, defective = _without_defects(observation.plain(), leaks)
@@ -87,10 +87,14 @@ class CorrectingJob(Job):
 
         for index in range(rounds - 1):
             job = Job(self.method, self.options)
-            (estimate,) = job.run(corrected(), _Round.of(watch, index, rounds))
-            guide = smoothed(estimate, seen, _GUIDE_BLUR)
-        estimate, *deviation = super().run(corrected(), _Round.of(watch, rounds - 1, rounds))
-        return [reconciled(estimate, seen, leaks), *deviation]
+            estimate = job.run(corrected(), _Round.of(watch, index, rounds))
+            guide = smoothed(estimate["irradiance"], seen, _GUIDE_BLUR)
+        estimate = super().run(corrected(), _Round.of(watch, rounds - 1, rounds))
+        light = reconciled(estimate["irradiance"], seen, leaks)
+        if "colour" in estimate:
+            factors = floored(light, seen) / floored(estimate["irradiance"], seen)
+            estimate["colour"] = estimate["colour"] * factors[..., None]
+        return estimate | {"irradiance": light}
 
 
 def roughly_corrected(seen: Observation, tile: Capture) -> Observation:

@@ -113,7 +113,7 @@ def restore(
                 cancel=cancel,
             )
         )
-    stacks = [np.stack(planes, axis=-1) for planes in zip(*results, strict=True)]
+    stacks = [np.stack(planes, axis=-1) for planes in zip(*map(dict.values, results), strict=True)]
     shape = stacks[0].shape[: image.ndim]
     estimate: Array = (stacks[0] @ basis).reshape(shape)
     if uncertainty:

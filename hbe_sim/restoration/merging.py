@@ -11,6 +11,7 @@ import numpy as np
 from hbe_sim.base.arrays import Array, Window
 from hbe_sim.base.progress import Progress
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.correction import MARGIN, has_faults, roughly_corrected
@@ -65,7 +66,7 @@ def reconstruct_shots(
 ) -> Reconstruction:
     """Merge aligned shots that have no mask, and denoise them. The rest is as for `reconstruct`."""
     job, full_scale = prepare_job(method, options, False), max(s.full_scale for s in shots)
-    corrects, reach = correct_faults and has_faults(shots[0].camera), method.reach_for(job.options)
+    corrects, reach = correct_faults and has_faults(shots[0].camera), job.reach(shots[0].cfa)
 
     def observe_shot(tile: Capture) -> Observation:
         seen = observe(tile, use_prnu=use_prnu)
@@ -75,9 +76,13 @@ def reconstruct_shots(
         merged = merged_observation([observe_shot(shot.crop(window)) for shot in shots])
         return dataclasses.replace(merged, full_scale=full_scale)
 
-    tiles = plan_tiles(shots[0].shape, None if reach is None else reach + MARGIN * corrects)
+    tiles = plan_tiles(
+        shots[0].shape,
+        None if reach is None else reach + MARGIN * corrects,
+        Cfa.period_of(shots[0].cfa),
+    )
     start = time.perf_counter()
-    (irradiance,) = run_tiles(
+    estimate = run_tiles(
         job,
         observe_window,
         tiles,
@@ -87,4 +92,5 @@ def reconstruct_shots(
         progress=progress,
         cancel=cancel,
     )
-    return Reconstruction(irradiance, method.name, job.options, time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return Reconstruction(method=method.name, options=job.options, seconds=seconds, **estimate)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.observation import Observation
-from hbe_sim.model.tiles import spread
 
 SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
 _NOISE_FLOORS = 3
@@ -27,8 +27,8 @@ def colours(seen: Observation) -> list[Array]:
     """For each colour, where its pixels are. A monochrome sensor has one."""
     if seen.cfa is None:
         return [np.ones(seen.shape, bool)]
-    cell = np.array(list(seen.cfa)).reshape(2, 2)
-    return [spread(cell == colour, seen.shape) for colour in "RGB"]
+    channels = seen.cfa.channel_map(seen.shape)
+    return [channels == index for index in range(len(seen.cfa.filters))]
 
 
 def noise_floor(seen: Observation) -> float:
@@ -76,9 +76,8 @@ def rough_light(seen: Observation) -> Array:
 
 
 def _by_colours(apply: Callable[[Array], Array], image: Array, seen: Observation) -> Array:
-    if seen.cfa is None:
-        return apply(image)
     result = np.empty_like(image)
-    for y, x in np.ndindex(min(image.shape[0], 2), min(image.shape[1], 2)):
-        result[y::2, x::2] = apply(image[y::2, x::2])
+    for plane, _ in Cfa.planes_of(seen.cfa):
+        if image[plane].size:
+            result[plane] = apply(image[plane])
     return result

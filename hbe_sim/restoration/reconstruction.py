@@ -6,19 +6,20 @@ import time
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hbe_sim.base.arrays import Array, Window
+from hbe_sim.base.arrays import Window
 from hbe_sim.base.errors import Cancelled, HbeWarning, InputError, UnsupportedError
 from hbe_sim.base.options import parse_options
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
+from hbe_sim.model.reconstruction import Reconstruction as Reconstruction
 from hbe_sim.registry.discovery import get_method
 from hbe_sim.restoration.correction import MARGIN, CorrectingJob, FaultyObservation, has_faults
 from hbe_sim.restoration.motion_blur import find_motion_blur
@@ -26,31 +27,6 @@ from hbe_sim.restoration.observing import observe
 from hbe_sim.restoration.runner import Job, run_tiles
 from hbe_sim.restoration.tiling import plan_tiles
 from hbe_sim.simulation.masks import mask_period
-
-
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
-    """What `reconstruct` returns.
-
-    Attributes
-    ----------
-    irradiance
-        The light on each pixel, float32, H x W. It is in electrons per second for a real frame, and
-        in the scene's unit for a simulated one. For a Bayer sensor it is a mosaic, which `develop`
-        turns into colour.
-    method, options
-        The method's name, and the value of each of its options.
-    seconds
-        The time that it took, by the clock.
-    standard_deviation
-        The uncertainty of each pixel, H x W, in the same unit. It is None unless it was asked for.
-    """
-
-    irradiance: Array = field(repr=False)
-    method: str
-    options: Mapping[str, Any]
-    seconds: float
-    standard_deviation: Array | None = field(default=None, repr=False)
 
 
 def reconstruct(
@@ -127,12 +103,12 @@ def reconstruct(
         raise UnsupportedError(reason)
     _warn_of_losses(capture, correct_faults)
     size = None if tile_size is None else parse_integer(tile_size, "tile_size", 1)
-    reach = job.method.reach_for(job.options)
+    reach = job.reach(capture.cfa)
     corrects = correct_faults and has_faults(capture.camera)
     if corrects:
         job = CorrectingJob(job.method, job.options, job.uncertainty)
         reach = None if reach is None else reach + MARGIN
-    tiles = plan_tiles(capture.shape, reach, period or (1, 1), size)
+    tiles = plan_tiles(capture.shape, reach, np.lcm(period or 1, Cfa.period_of(capture.cfa)), size)
     full_scale, clear = capture.full_scale, float(capture.mask.max())
 
     def as_recorded(window: Window) -> Observation:
@@ -149,7 +125,7 @@ def reconstruct(
 
     start = time.perf_counter()
     blur = find_motion_blur(capture, as_recorded) if reject_blur else None
-    irradiance, *deviation = run_tiles(
+    estimate = run_tiles(
         job,
         observe_window,
         tiles,
@@ -160,7 +136,7 @@ def reconstruct(
         cancel=cancel,
     )
     seconds = time.perf_counter() - start
-    return Reconstruction(irradiance, job.method.name, job.options, seconds, *deviation)
+    return Reconstruction(method=job.method.name, options=job.options, seconds=seconds, **estimate)
 
 
 def refusal(method: str | Method, capture: Capture) -> str | None:
@@ -209,7 +185,7 @@ def _warn_of_losses(capture: Capture, correct_faults: bool) -> None:
 
 def _refusal(method: Method, cfa: str | None, period: tuple[int, int] | None) -> str | None:
     if cfa is not None and not method.bayer:
-        return f"{method.name} does not handle a Bayer mosaic; use a monochrome sensor"
+        return f"{method.name} does not handle a Bayer mosaic or other colour filters; use a monochrome sensor"
     if period != (1, 1) and not method.missing:
         return f"{method.name} only denoises, and a mask leaves holes; use the mask 'none'"
     if period is None and not method.irregular:

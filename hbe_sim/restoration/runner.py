@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +14,7 @@ from hbe_sim.base.arrays import Array, Window, check_same_size, checked_image
 from hbe_sim.base.errors import Cancelled
 from hbe_sim.base.progress import Progress, Watch, watching
 from hbe_sim.base.spelling import parse_integer
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
 from hbe_sim.registry.discovery import blaming
@@ -22,6 +23,8 @@ from hbe_sim.restoration.tiling import Tile
 
 _POLL_SECONDS = 0.1
 _REMOTE_TILES_IN_FLIGHT = 64
+
+Estimate: TypeAlias = dict[str, Array]  # the arrays of a `Reconstruction`, by their names
 
 
 @dataclass(frozen=True)
@@ -32,22 +35,50 @@ class Job:
     options: Mapping[str, Any]
     uncertainty: bool = False
 
-    def run(self, observation: Observation, watch: Watch | None = None) -> list[Array]:
-        """The estimate, then its standard deviation if that was asked for."""
+    def reach(self, cfa: Cfa | None) -> int | None:
+        """How many of the sensor's pixels away an input can matter; None for the whole frame."""
+        reach = self.method.reach_for(self.options)
+        return reach and reach * (max(Cfa.period_of(cfa)) if self._goes_by_planes(cfa) else 1)
+
+    def run(self, observation: Observation, watch: Watch | None = None) -> Estimate:
+        """The method's checked result."""
+        if not self._goes_by_planes(observation.cfa):
+            return self._run_whole(observation, watch)
+        joined: Estimate = {}
+        for plane, _ in Cfa.planes_of(observation.cfa):
+            if observation.values[plane].size:
+                for name, part in self._run_whole(observation.crop(plane), watch).items():
+                    joined.setdefault(name, np.empty(observation.shape))[plane] = part
+        return joined
+
+    def _goes_by_planes(self, cfa: Cfa | None) -> bool:
+        return not (cfa is None or cfa.is_bayer or self.method.any_cfa)
+
+    def _run_whole(self, observation: Observation, watch: Watch | None) -> Estimate:
+        deviation = None
         if not observation.known.any():
             # All is saturated. Each level has a bound of its own, and the highest says the most.
-            bound = np.full(observation.shape, observation.lower_bound.max())
-            return [bound, np.full(bound.shape, np.inf)] if self.uncertainty else [bound]
+            light = np.full(observation.shape, observation.lower_bound.max())
+            unsure = {"standard_deviation": np.full(light.shape, np.inf)}
+            return {"irradiance": light} | (unsure if self.uncertainty else {})
         with blaming(self.method), watching(watch):
             if self.uncertainty and self.method.with_uncertainty:
-                estimate, deviation = self.method.with_uncertainty(observation, **self.options)
-                return [self._checked(part, observation) for part in (estimate, deviation)]
-            return [self._checked(self.method.function(observation, **self.options), observation)]
+                light, deviation = self.method.with_uncertainty(observation, **self.options)
+            else:
+                light = self.method.function(observation, **self.options)
+        estimate = {"irradiance": self._checked(light, observation, colour=bool(observation.cfa))}
+        if estimate["irradiance"].ndim == 3:
+            colour = estimate["irradiance"]
+            estimate = {"irradiance": Cfa.sample(colour, observation.cfa), "colour": colour}
+        if self.uncertainty:
+            estimate["standard_deviation"] = self._checked(deviation, observation, colour=False)
+        return estimate
 
-    def _checked(self, result: Any, observation: Observation) -> Array:
+    def _checked(self, result: Any, observation: Observation, colour: bool) -> Array:
         with blaming(self.method, for_result=True):
-            array = checked_image(result, "its result", dtype=None)
-            check_same_size(array, "its result", observation.shape, "the observation")
+            array = checked_image(result, "its result", dtype=None, colour=colour)
+            first = array[..., 0] if array.ndim == 3 else array
+            check_same_size(first, "its result", observation.shape, "the observation")
         return array
 
 
@@ -61,7 +92,7 @@ def run_tiles(
     executor: Executor | None,
     progress: Progress | None,
     cancel: threading.Event | None,
-) -> list[Array]:
+) -> Estimate:
     """Run ``job`` on every tile and join the cores. Only the tiles in flight are in memory.
 
     The calling thread only waits, so it can report progress and answer Ctrl-C or ``cancel`` at
@@ -69,9 +100,10 @@ def run_tiles(
     """
     count = available_threads() if threads is None else parse_integer(threads, "threads", 1)
     shape = tiles[-1].core[0].stop, tiles[-1].core[1].stop
-    outputs = [np.empty(shape, dtype) for _ in range(1 + job.uncertainty)]
+    outputs: Estimate = {}
+    without_colour: list[Window] = []
     stop, waiting, finished = threading.Event(), tiles[::-1], 0
-    running: dict[Future[list[Array]], tuple[Tile, Watch]] = {}
+    running: dict[Future[Estimate], tuple[Tile, Watch]] = {}
     pool = executor or ThreadPoolExecutor(count, thread_name_prefix="hbe-sim")
     in_flight = _REMOTE_TILES_IN_FLIGHT if executor else count + 1
     try:
@@ -85,8 +117,12 @@ def run_tiles(
                     running[pool.submit(job.run, seen, None if executor else watch)] = tile, watch
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     tile, _ = running.pop(future)
-                    for output, part in zip(outputs, future.result(), strict=True):
-                        output[tile.core] = part[tile.inner]
+                    for name, part in future.result().items():
+                        if name not in outputs:
+                            outputs[name] = np.empty(shape + part.shape[2:], dtype)
+                        outputs[name][tile.core] = part[tile.inner]
+                    if "colour" not in future.result():
+                        without_colour.append(tile.core)
                     finished += 1
                 if progress is not None:
                     progress((finished + sum(w.fraction for _, w in running.values())) / len(tiles))
@@ -96,6 +132,8 @@ def run_tiles(
             future.cancel()
         if executor is None:
             pool.shutdown(wait=False)
+    for core in without_colour if "colour" in outputs else ():  # wholly saturated, and so grey
+        outputs["colour"][core] = outputs["irradiance"][core][..., None]
     return outputs
 
 

@@ -5,6 +5,7 @@ The cut depends on the frame alone, never on the number of threads, so neither d
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hbe_sim.base.arrays import Window
@@ -32,10 +33,10 @@ class Tile:
 def plan_tiles(
     shape: tuple[int, int],
     reach: int | None,
-    period: tuple[int, int] = (1, 1),
+    period: Iterable[int] = (1, 1),
     tile_size: int | None = None,
 ) -> list[Tile]:
-    """Tiles whose cores cover the frame once, each in phase with the CFA and ``period``."""
+    """Tiles whose cores cover the frame once, each in phase with ``period``."""
     if reach is None:
         whole = slice(0, shape[0]), slice(0, shape[1])
         return [Tile(whole, whole)]
@@ -43,7 +44,7 @@ def plan_tiles(
         wanted = min(math.ceil(max(shape) / 2), _LARGEST_TILE)
         tile_size = max(wanted, _SMALLEST_TILE, 8 * reach)
     rows, columns = (
-        _cut(length, tile_size, reach, math.lcm(2, step))
+        _cut(length, tile_size, reach, int(step))
         for length, step in zip(shape, period, strict=True)
     )
     return [Tile((y[0], x[0]), (y[1], x[1])) for y in rows for x in columns]

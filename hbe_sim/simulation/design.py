@@ -13,7 +13,7 @@ from hbe_sim.base.spelling import match_keys
 from hbe_sim.io import camera_files
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import Camera, checked_camera
-from hbe_sim.model.cfa import parse_cfa
+from hbe_sim.model.cfa import Cfa, parse_cfa
 from hbe_sim.model.mechanism import OPTICAL, parse_mechanism
 from hbe_sim.model.offer import Offer
 from hbe_sim.registry.discovery import get_mask_pattern, get_sensor_effect
@@ -49,7 +49,7 @@ class Design:
     mask: str
     levels: tuple[float, ...]
     mask_options: Mapping[str, Any] = field(default_factory=dict)
-    cfa: str | None = None
+    cfa: Cfa | None = None
     _: KW_ONLY
     mechanism: str = OPTICAL
     effects: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

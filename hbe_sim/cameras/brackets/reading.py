@@ -18,10 +18,15 @@ from hbe_sim.base.files import PathLike, existing_file, expanded
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import find_name
 from hbe_sim.cameras.brackets.alignment import Motion, common_window, measure_motion, moved_back
-from hbe_sim.cameras.frames.black_level import black_from_bracket
 from hbe_sim.cameras.brackets.bracket import Bracket, BracketFrame
+from hbe_sim.cameras.brackets.exposure_ratios import (
+    Brightness,
+    exact_ratio,
+    in_common_range,
+    rough_ratio,
+)
 from hbe_sim.cameras.calibration.series import frame_files, list_files
-from hbe_sim.cameras.brackets.exposure_ratios import Brightness, exact_ratio, in_common_range, rough_ratio
+from hbe_sim.cameras.frames.black_level import black_from_bracket
 from hbe_sim.cameras.frames.opening import (
     CameraSource,
     with_camera,

@@ -13,7 +13,12 @@ from scipy import ndimage, optimize
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.calibration.flat_response import Response
-from hbe_sim.cameras.calibration.mask_levels import MeasuredMask, clusters, find_mask, grouped_by_response
+from hbe_sim.cameras.calibration.mask_levels import (
+    MeasuredMask,
+    clusters,
+    find_mask,
+    grouped_by_response,
+)
 from hbe_sim.cameras.calibration.pixel_groups import site_numbers
 from hbe_sim.cameras.calibration.series_reader import centre
 from hbe_sim.model.camera import Camera

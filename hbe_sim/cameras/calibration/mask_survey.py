@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.cameras.calibration.series import Glance
 from hbe_sim.cameras.calibration.flat_response import Response, measure_response
 from hbe_sim.cameras.calibration.mask_leaks import separate_leaks
 from hbe_sim.cameras.calibration.mask_levels import MeasuredMask, find_mask, is_mosaic
+from hbe_sim.cameras.calibration.series import Glance
 from hbe_sim.cameras.calibration.series_reader import SeriesReader
 from hbe_sim.io.emva import Page, Series
 

@@ -17,20 +17,20 @@ from hbe_sim.base.files import PathLike, existing_file, expanded
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.cameras.calibration import photon_transfer as transfer
+from hbe_sim.cameras.calibration.mask_survey import Survey, measure_mask, survey
+from hbe_sim.cameras.calibration.nonuniformity import Patterns, measure_patterns
+from hbe_sim.cameras.calibration.photon_transfer import Stack
+from hbe_sim.cameras.calibration.pixel_groups import Groups
 from hbe_sim.cameras.calibration.series import (
     Glance,
     frame_files,
     list_files,
     sort_into_series,
 )
-from hbe_sim.cameras.calibration.mask_survey import Survey, measure_mask, survey
+from hbe_sim.cameras.calibration.series_reader import SMALLEST_SIDE, SeriesReader, centre
 from hbe_sim.cameras.frames.noise_estimate import fit_noise, noise_curve
-from hbe_sim.cameras.calibration.nonuniformity import Patterns, measure_patterns
-from hbe_sim.cameras.calibration.photon_transfer import Stack
-from hbe_sim.cameras.calibration.pixel_groups import Groups
 from hbe_sim.cameras.frames.recorded import read_recorded
 from hbe_sim.cameras.frames.saturation import code_step
-from hbe_sim.cameras.calibration.series_reader import SMALLEST_SIDE, SeriesReader, centre
 from hbe_sim.io.captures import CAPTURE_SUFFIXES
 from hbe_sim.io.emva import Series, is_descriptor, read_descriptor
 from hbe_sim.io.frames import DUMP_SUFFIXES, FITS_SUFFIXES, PICTURE_SUFFIXES, FrameLayout

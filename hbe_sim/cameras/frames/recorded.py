@@ -10,7 +10,12 @@ from hbe_sim.base.arrays import Array, read_only
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.cameras.frames.reading import ASSUMED, ESTIMATED, GIVEN, HEADER, Reading
-from hbe_sim.cameras.frames.saturation import clipping_in_scene, code_step, saturation_level, top_code
+from hbe_sim.cameras.frames.saturation import (
+    clipping_in_scene,
+    code_step,
+    saturation_level,
+    top_code,
+)
 from hbe_sim.io.captures import stored_capture
 from hbe_sim.io.formats.dump import wrong_length
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames

@@ -8,7 +8,12 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, take_excerpt
 from hbe_sim.cameras.frames.masks.found import FoundMask
 from hbe_sim.cameras.frames.masks.ratios import Step, measure_steps
-from hbe_sim.cameras.frames.masks.tile import LONGEST_PERIOD, find_period, rank_positions, smallest_tile
+from hbe_sim.cameras.frames.masks.tile import (
+    LONGEST_PERIOD,
+    find_period,
+    rank_positions,
+    smallest_tile,
+)
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 
