@@ -1,4 +1,7 @@
-"""From a Bayer mosaic to three channels. Each method may spoil `MARGIN` pixels at every side."""
+"""From a mosaic to one channel for each of its filters.
+
+Each method may spoil `MARGIN` pixels at every side. Only ``kriging`` takes any array.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,22 +9,24 @@ from functools import partial
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.colour.kriging import kriging
 from hbe_sim.colour.library import colour_demosaicing
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 MARGIN = 12
+DEFAULT_DEMOSAICER = "kriging"
 
 
-def hamilton_adams(mosaic: Array, cfa: str) -> Array:
+def hamilton_adams(mosaic: Array, cfa: Cfa) -> Array:
     """Adaptive colour plane interpolation (Hamilton and Adams, 1997).
 
     Green is interpolated along the smoother of row and column, corrected by the curvature of the
     pixel's own colour. Red and blue follow green, on the smoother diagonal where there is a choice.
     """
-    sites = dict(zip(SITES, cfa, strict=True))
+    sites = dict(zip(np.ndindex(cfa.period), cfa, strict=True))
     padded = np.pad(mosaic, 2)
     green = padded.copy()
-    for site in (site for site in SITES if sites[site] != "G"):
+    for site in (site for site in sites if sites[site] != "G"):
         choices = (_along(padded, padded, site, step, 2) for step in ((0, 1), (1, 0)))
         _at(green, site)[:] = _smoother(*choices)
     rgb = np.repeat(mosaic[..., None], 3, axis=2)
@@ -62,12 +67,13 @@ def _smoother(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
     return np.asarray(((1 + lean) * first[0] + (1 - lean) * second[0]) / 2)
 
 
-def _from_library(name: str, mosaic: Array, cfa: str) -> Array:
+def _from_library(name: str, mosaic: Array, cfa: Cfa) -> Array:
     method = getattr(colour_demosaicing(), f"demosaicing_CFA_Bayer_{name}")
     return np.asarray(method(mosaic, cfa), mosaic.dtype)
 
 
-DEMOSAICERS: dict[str, Callable[[Array, str], Array]] = {
+DEMOSAICERS: dict[str, Callable[[Array, Cfa], Array]] = {
+    DEFAULT_DEMOSAICER: kriging,
     "hamilton-adams": hamilton_adams,
     "bilinear": partial(_from_library, "bilinear"),
     "malvar": partial(_from_library, "Malvar2004"),

@@ -9,7 +9,7 @@ from scipy import ndimage, special
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 _LEAST_RATIO = 1.5
 _REACH = 4
@@ -20,13 +20,9 @@ _BAND = 256
 
 def with_even_greens(mosaic: Array, capture: Capture) -> Array:
     """A copy with the dimmer green at the other's local level; ``mosaic`` if neither is dimmer."""
-    if capture.cfa is None or min(capture.shape) <= 2 * _REACH:
+    if capture.cfa is None or not capture.cfa.is_bayer or min(capture.shape) <= 2 * _REACH:
         return mosaic
-    greens = [
-        np.s_[y::2, x::2]
-        for (y, x), colour in zip(SITES, capture.cfa, strict=True)
-        if colour == "G"
-    ]
+    greens = [plane for plane, letter in Cfa.planes_of(capture.cfa) if letter == "G"]
     dim, bright = sorted(greens, key=lambda site: float(capture.mask[site].mean()))
     if capture.mask[bright].min() < _LEAST_RATIO * capture.mask[dim].max():
         return mosaic

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 
 # A channel counts as clipped more and more between these shares of its ceiling.
@@ -43,10 +43,12 @@ class Clipping:
         ceilings = np.full((len(y), 3), self.full_scale, np.float32)
         if capture.shading is not None and capture.cfa is not None:
             shading = spread(capture.shading, capture.shape)
-            for (down, across), colour in zip(SITES, capture.cfa, strict=True):
-                rows = np.minimum(y // 2 * 2 + down, capture.shape[0] - 1)
-                columns = np.minimum(x // 2 * 2 + across, capture.shape[1] - 1)
-                ceilings[:, "RGB".index(colour)] = self.full_scale / shading[rows, columns]
+            down, across = capture.cfa.period
+            for plane, letter in Cfa.planes_of(capture.cfa):
+                if letter in "RGB":
+                    rows = np.minimum(y - y % down + plane[0].start, capture.shape[0] - 1)
+                    columns = np.minimum(x - x % across + plane[1].start, capture.shape[1] - 1)
+                    ceilings[:, "RGB".index(letter)] = self.full_scale / shading[rows, columns]
         return ceilings
 
 
@@ -65,10 +67,15 @@ def neutral_highlights(rgb: Array, ceilings: Array) -> Array:
 
 def raise_clipped(mosaic: Array, capture: Capture, gains: Array) -> None:
     """Apply `neutral_highlights` to each 2 x 2 cell of a Bayer mosaic of irradiance, in place."""
+    if capture.cfa is None or not capture.cfa.is_bayer:
+        return
     clipping = Clipping.of(capture)
-    channels = np.array(["RGB".index(colour) for colour in capture.cfa or ""])
+    channels = np.array(["RGB".index(colour) for colour in capture.cfa])
     to_rgb = np.eye(3)[channels] * gains / [1, 2, 1]
-    (height, width), (down, across) = mosaic.shape, np.transpose(SITES)
+    (height, width), (down, across) = (
+        mosaic.shape,
+        np.indices(Cfa.period_of(capture.cfa)).reshape(2, -1),
+    )
     for top in range(0, height, _BAND):
         first = max(top - _NEIGHBOURHOOD, 0)
         near = np.arange(first, min(top + _BAND + _NEIGHBOURHOOD, height))

@@ -12,7 +12,7 @@ from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import find_name, parse_number
 from hbe_sim.colour.mantiuk import mantiuk_curve
 from hbe_sim.colour.transfer import Curve, srgb_encode
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 
 _MIDDLE_GREY = 0.18
 _BAND_PIXELS = 2**16
@@ -94,12 +94,12 @@ OPERATORS: dict[str, Callable[[Array], Curve]] = {
 
 def _luminance_to_fit(image: Array) -> Array:
     step = math.ceil(math.sqrt(image.shape[0] * image.shape[1] / _FITTED_PIXELS))
-    return np.asarray(sample(np.maximum(image[::step, ::step], 0, dtype=np.float64), None))
+    return np.asarray(Cfa.sample(np.maximum(image[::step, ::step], 0, dtype=np.float64), None))
 
 
 def _displayed(light: Array, curve: Curve) -> Array:
     """Luminance follows the curve. Colours keep their ratios, paling only to fit under white."""
-    luminance = sample(light, None)
+    luminance = Cfa.sample(light, None)
     shown = curve(luminance).astype(np.float32)
     if light.ndim == 2:
         return shown

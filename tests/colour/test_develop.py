@@ -7,11 +7,10 @@ import pytest
 import rawpy
 
 import hbe_sim
-from hbe_sim import BAYER_ORDERS, InputError, develop
+from hbe_sim import BAYER_ORDERS, Cfa, InputError, develop
 from hbe_sim.colour.demosaicing import DEMOSAICERS, hamilton_adams
 from hbe_sim.colour.matrices import scene_to_camera
 from hbe_sim.evaluation.colour_error import ciede2000, colour_error
-from hbe_sim.model.cfa import sample
 from hbe_sim.simulation.scenes.color_checker import patches
 
 MATRIX = ((0.73, -0.14, -0.05), (-0.80, 1.55, 0.25), (-0.18, 0.23, 0.83))
@@ -24,7 +23,9 @@ def tinted(camera):
 
 
 def shoot(scene, camera, cfa="RGGB", seconds=1):
-    return hbe_sim.simulate(scene, camera, np.ones(scene.shape[:2]), seconds, cfa)
+    truth = Cfa.sample(scene_to_camera(scene, camera) if cfa else scene, cfa and Cfa(cfa))
+    raw = np.minimum(camera.black_level + camera.gain * seconds * truth, camera.saturation)
+    return hbe_sim.Capture(raw, camera, np.ones(truth.shape), seconds, cfa, truth=truth)
 
 
 def test_grey_reaches_the_camera_as_its_matrix_says(tinted):
@@ -41,11 +42,31 @@ def test_a_flat_colour_comes_back_up_to_the_border(tinted, cfa, demosaic):
     assert develop(capture.truth, capture, demosaic=demosaic) == pytest.approx(scene, 1e-4)
 
 
-@pytest.mark.parametrize("cfa", BAYER_ORDERS)
+@pytest.mark.parametrize(
+    "cfa", ["quad-RGGB", "nona-GRBG", "x-trans", "RGBW", "RCCB", "RGB/GBR/BRG"]
+)
+def test_a_flat_colour_comes_back_through_any_array(tinted, cfa):
+    scene = np.broadcast_to([900.0, 400, 150], (13, 17, 3))
+    capture = shoot(scene, tinted, cfa)
+    assert develop(capture.truth, capture) == pytest.approx(scene, 1e-3)
+    with pytest.raises(InputError, match="menon takes only a Bayer mosaic"):
+        develop(capture.truth, capture, demosaic="menon")
+
+
+def test_a_reconstruction_s_own_colour_is_used(tinted):
+    scene = np.random.default_rng(0).uniform(10, 900, (12, 12, 3))
+    capture = shoot(scene, tinted, "quad-RGGB")
+    mosaic_only = hbe_sim.Reconstruction(capture.truth, "mine", {}, 0.0)
+    in_colour = dataclasses.replace(mosaic_only, colour=scene_to_camera(scene, tinted))
+    assert develop(in_colour, capture) == pytest.approx(scene, 1e-3)
+    assert np.array_equal(develop(mosaic_only, capture), develop(capture.truth, capture))
+
+
+@pytest.mark.parametrize("cfa", [*map(Cfa, BAYER_ORDERS)])
 def test_hamilton_adams_follows_stripes_that_bilinear_colours(cfa):
     stripes = np.random.default_rng(0).random(20)[:, None, None] * np.ones((20, 20, 3))
     for grey in (stripes, stripes.swapaxes(0, 1)):
-        mosaic, inner = sample(grey, cfa), np.s_[4:-4, 4:-4]
+        mosaic, inner = Cfa.sample(grey, cfa), np.s_[4:-4, 4:-4]
         assert hamilton_adams(mosaic, cfa)[inner] == pytest.approx(grey[inner])
         assert np.abs(DEMOSAICERS["bilinear"](mosaic, cfa) - grey)[inner].max() > 0.1
 
@@ -53,7 +74,7 @@ def test_hamilton_adams_follows_stripes_that_bilinear_colours(cfa):
 def test_hamilton_adams_green_is_the_mean_plus_a_quarter_of_the_curvature():
     mosaic = np.zeros((9, 9))
     mosaic[4, 2:7] = 10, 20, 16, 24, 14
-    assert hamilton_adams(mosaic, "RGGB")[4, 4, 1] == (20 + 24) / 2 + (2 * 16 - 10 - 14) / 4
+    assert hamilton_adams(mosaic, Cfa("RGGB"))[4, 4, 1] == (20 + 24) / 2 + (2 * 16 - 10 - 14) / 4
 
 
 @pytest.mark.parametrize("demosaic", DEMOSAICERS)
@@ -79,7 +100,7 @@ def test_a_clipped_red_lamp_stays_red(camera):
 
 
 def test_the_white_balance_makes_its_white_grey(tinted):
-    mosaic = sample(np.broadcast_to([100.0, 300, 60], (8, 8, 3)), "RGGB")
+    mosaic = Cfa.sample(np.broadcast_to([100.0, 300, 60], (8, 8, 3)), Cfa("RGGB"))
     plain = hbe_sim.Capture(np.zeros((8, 8), int), tinted, np.ones((8, 8)), cfa="RGGB")
     as_shot = dataclasses.replace(plain, white_balance=(3, 1, 5))
     assert develop(mosaic, as_shot) == pytest.approx(300, 1e-4)
