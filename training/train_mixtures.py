@@ -78,8 +78,7 @@ def as_recorded(views: Array, mosaic: bool, rng: np.random.Generator) -> Array:
         grey = pictures[..., None]
         colours = grey + rng.uniform(0.6, 1, (count, 1, 1, 1)) * (views - grey)
         colours[..., ::2] *= rng.uniform(0.65, 1.05, (count, 1, 1, 2))
-        rows, columns = np.indices(pictures.shape[1:])
-        pictures = colours[:, rows, columns, rows % 2 + columns % 2]
+        pictures = np.array([hbe_sim.Cfa.sample(view, hbe_sim.Cfa("RGGB")) for view in colours])
     grain = 3 * rng.random((count, 1, 1)) ** 3
     return np.asarray(pictures + grain * rng.normal(size=pictures.shape), np.float32)
 

@@ -5,30 +5,28 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from hbe_sim import Array, Observation
+from hbe_sim import Array, Cfa, Observation
 
 _BURNT = 0.7  # of the full scale: only a pixel on the lowest level saturates with so high a bound
 _LAMP_SHARE = 0.5  # of its neighbours' light, which a pixel inside a lamp has at least
 
 
 def by_planes(observation: Observation, solve: Callable[[Observation], Array]) -> Array:
-    """Apply a monochrome ``solve`` to each of a mosaic's four planes, or to the whole frame."""
-    if observation.cfa is None:
-        return solve(observation)
-    result = np.empty(observation.shape)
-    for y, x in np.ndindex(min(observation.shape[0], 2), min(observation.shape[1], 2)):
-        plane = observation.crop(np.s_[y::2, x::2])
-        result[y::2, x::2] = solve(plane) if plane.known.any() else np.maximum(plane.lower_bound, 0)
-    return result
+    """Apply a monochrome ``solve`` to each colour plane."""
+    result = np.maximum(observation.lower_bound, 0)
+    for sites, _ in Cfa.planes_of(observation.cfa):
+        if observation.known[sites].any():
+            result[sites] = solve(observation.crop(sites))
+    return np.asarray(result)
 
 
 def weighted_blur(values: Array, weights: Array, sigma: float) -> Array:
     """A weighted Gaussian mean. Where the weights give out, a coarser one takes over."""
     total = ndimage.gaussian_filter(weights, sigma, truncate=3)
     weighted = ndimage.gaussian_filter(weights * values, sigma, truncate=3)
-    if total.min() > 0 or max(values.shape) == 1:
-        return np.asarray(weighted / np.where(total > 0, total, 1))
-    mean = weighted / np.where(total > 0, total, 1)
+    mean = np.asarray(weighted / np.where(total > 0, total, 1))
+    if total.all() or total.size == 1:
+        return mean
     coarse = weighted_blur(mean[::2, ::2], total[::2, ::2], sigma)
     fine = coarse.repeat(2, 0).repeat(2, 1)[: values.shape[0], : values.shape[1]]
     return np.where(total > 0, mean, fine)
@@ -52,9 +50,8 @@ def smooth_fill(observation: Observation, sigma: float = 1.0) -> Array:
 
 def shared_bounds(seen: Observation, windows: tuple[int, ...] = (3, 5, 9)) -> Array:
     """A window that clipped whole shares its highest bound, so that no mask shows in a sun."""
-    bounds, step = np.array(seen.lower_bound), 2 if seen.cfa else 1
-    for y, x in np.ndindex(step, step):
-        plane = np.s_[y::step, x::step]
+    bounds = np.array(seen.lower_bound)
+    for plane, _ in Cfa.planes_of(seen.cfa):
         for size in windows:
             is_deep = ndimage.minimum_filter(seen.saturated[plane], size)
             if not is_deep.any():

@@ -11,13 +11,12 @@ import hbe_sim
 from hbe_methods.filling import by_planes, smooth_fill
 from hbe_methods.surface import fit_surface
 from hbe_methods.weighted import Power, Tolerance, Weighted, weigh
-from hbe_sim import Array, Observation, Range, Window
+from hbe_sim import Array, Cfa, Observation, Range, Window
 
 # Cubic convolution, half way between two samples.
 _CUBIC_MIDPOINT = np.array([-1, 9, 9, -1]) / 16
 _ITERATIONS = 60
 _REACH = 40
-_PLANES = tuple(np.s_[y::2, x::2] for y, x in np.ndindex(2, 2))
 _TINT_BLUR = 1.25  # pixels of a plane
 
 
@@ -52,21 +51,21 @@ def _surface(samples: Weighted, smoothness: float, sites: Window = np.s_[:, :]) 
 
 def _mosaic_surface(samples: Weighted, smoothness: float) -> Array:
     """Our extension: a surface for each plane gives the colours, one through all the detail."""
-    planes = np.empty(samples.values.shape)
-    for sites in _PLANES:
+    planes, cfa = np.empty(samples.values.shape), samples.observation.cfa
+    for sites, _ in Cfa.planes_of(cfa):
         planes[sites] = _surface(samples, smoothness, sites)
-    tint = _tint(planes)
+    tint = _tint(planes, cfa)
     grey = dataclasses.replace(
         samples, values=samples.values - tint, bounds=samples.bounds - tint, guide=planes - tint
     )
     return np.asarray(_surface(grey, smoothness) + tint)
 
 
-def _tint(mosaic: Array) -> Array:
-    """By how much each pixel's colour exceeds the mean of all four, smoothed within its plane."""
+def _tint(mosaic: Array, cfa: Cfa | None) -> Array:
+    """By how much each pixel's colour exceeds the mean of a Bayer cell, smoothed in its plane."""
     grey = ndimage.correlate(mosaic, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="mirror")
     tint = mosaic - grey
-    for sites in _PLANES:
+    for sites, _ in Cfa.planes_of(cfa):
         tint[sites] = ndimage.gaussian_filter(tint[sites], _TINT_BLUR)
     return np.asarray(tint)
 

@@ -13,7 +13,7 @@ import numpy as np
 import hbe_sim
 from hbe_methods.jit import kernel
 from hbe_methods.weighted import Power, Tolerance, weigh
-from hbe_sim import Array, Observation, Range
+from hbe_sim import Array, Cfa, Observation, Range
 
 _WORK_BETWEEN_CHECKPOINTS = 2e8  # spectrum entries visited
 _INDEX_BITS = 2**12 - 1  # enough for half a spectrum of the largest area, 80 x 80
@@ -61,12 +61,12 @@ def _window(size: int, decay: float) -> Array:
     return np.asarray(decay ** np.hypot(offsets[:, None], offsets), np.float32)
 
 
-def _prior(size: int, cfa: str | None) -> Array:
-    """Favours low frequencies, and in a mosaic the three carriers of colour. Half a spectrum."""
+def _prior(size: int, cfa: Cfa | None) -> Array:
+    """Favours low frequencies, and Bayer's three carriers of colour. Half a spectrum."""
     down = 2 * np.fft.rfftfreq(size)[:, None]
     across = 2 * np.abs(np.fft.fftfreq(size))
     prior = 1 - np.hypot(down, across) / np.sqrt(2)
-    for y, x in ((0, 1), (1, 0), (1, 1)) if cfa else ():
+    for y, x in ((0, 1), (1, 0), (1, 1)) if cfa and cfa.is_bayer else ():
         distance = np.hypot(down - y, across - x)
         prior = np.maximum(prior, _COLOUR_PRIOR * (1 - distance / _COLOUR_BANDWIDTH))
     return np.asarray(np.maximum(prior, 0) ** 2, np.float32)

@@ -11,6 +11,7 @@ from hbe_methods.patches.mixture import estimate_patches, make_mixture
 from hbe_methods.patches.selection import count_within, keep_nearest
 from hbe_methods.patches.turns import Turn, turned_offsets
 from hbe_methods.patches.wiener import UNKNOWN
+from hbe_sim import Cfa
 
 sides = st.integers(1, 30)
 
@@ -65,7 +66,7 @@ def test_among_identical_patches_the_reference_is_kept():
 def test_a_turned_patch_of_a_mosaic_keeps_its_colours(cfa):
     layout = Layout((16, 16), 6, 2)
     colours = layout.flatten(np.tile(np.reshape([ord(c) for c in cfa], (2, 2)), (8, 8)))
-    offsets = turned_offsets(layout, cfa, [Turn(turn) for turn in range(1, 8)])
+    offsets = turned_offsets(layout, Cfa(cfa), [Turn(turn) for turn in range(1, 8)])
     assert (colours[offsets] == colours[layout.offsets]).all()
     assert len({tuple(row) for row in offsets}) == 8
 

@@ -19,9 +19,7 @@ def local_mean(
     weights = observation.known * observation.exposure
     weighted = weights * observation.values
     estimate = np.zeros(observation.shape)
-    step = 2 if observation.cfa else 1  # on a Bayer mosaic, one colour plane at a time
-    for y, x in np.ndindex(step, step):
-        plane = np.s_[y::step, x::step]
+    for plane, _ in hbe_sim.Cfa.planes_of(observation.cfa):  # one colour at a time
         total = blur(weights[plane], sigma)
         np.divide(blur(weighted[plane], sigma), total, out=estimate[plane], where=total > 0)
     # A saturated pixel is at least as bright as the point where it clipped.

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hbe_sim import Array
+from hbe_sim import Array, Cfa
 
 SIDE = 8
 SIZE = SIDE * SIDE
@@ -115,8 +115,7 @@ def averaging(mosaic: bool) -> Array:
     Array
         64 x 64, float32.
     """
-    rows, columns = np.divmod(np.arange(SIZE), SIDE)
-    colours = (rows % 2 + columns % 2) * mosaic
+    colours = Cfa("RGGB").channel_map((SIDE, SIDE)).ravel() * mosaic
     alike = colours[:, None] == colours
     return np.asarray(alike / alike.sum(axis=1), np.float32)
 

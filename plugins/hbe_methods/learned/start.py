@@ -4,7 +4,7 @@ import numpy as np
 
 from hbe_methods.domain import Domain, Samples
 from hbe_methods.filling import weighted_blur
-from hbe_sim import Array
+from hbe_sim import Array, Cfa
 
 _BLUR = 0.7  # pixels
 _ROUGHNESS = 30.0  # added to each variance, so that no precise sample outweighs all its neighbours
@@ -29,8 +29,6 @@ def smooth_start(samples: Samples, domain: Domain) -> Array:
     values, variances = samples.linearise(domain, guess)
     code = np.where(samples.known, values, domain.encode(guess))
     weights = 1 / (variances + np.float32(_ROUGHNESS))
-    gap = 2 if samples.observation.cfa else 1
-    for y, x in np.ndindex(min(gap, code.shape[0]), min(gap, code.shape[1])):
-        plane = np.s_[y::gap, x::gap]
+    for plane, _ in Cfa.planes_of(samples.observation.cfa):
         code[plane] = weighted_blur(code[plane], weights[plane], _BLUR)
     return np.asarray(np.maximum(domain.decode(code), samples.bound))

@@ -24,7 +24,7 @@ def first_covariances(
     """
     side = layout.side * layout.cell
     y, x = layout.pixels
-    order, site = y * side + x, y % layout.cell * 2 + x % layout.cell
+    order, site = y * side + x, y % layout.cell * layout.cell + x % layout.cell
     shapes = _unit_covariances(side, directions, blur)[:, order][:, :, order]
     scales = np.full(len(shapes), contrast * len(y))
     if quiet:

@@ -1,6 +1,6 @@
 """Frames as flat arrays in which a patch is a position plus fixed offsets.
 
-A Bayer mosaic is stored as four planes, so that every position keeps the colours in phase.
+A mosaic is stored as its colour planes, so that every position keeps the colours in phase.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ import numpy as np
 from PIL import Image
 
 from hbe_methods.patches.lanes import LANES
-from hbe_sim import Array, Observation
+from hbe_sim import Array, Cfa, Observation
 
 _SPARE_ROWS = 11  # the search reads blocks of 8 + 2 rows, and a turned patch may lie a row lower
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Patches of ``patch`` x ``patch`` pixels on a frame; ``cell`` is 2 for a mosaic, else 1."""
+    """Patches of ``patch`` x ``patch`` pixels on a frame; ``cell`` is the colour tile's side."""
 
     shape: tuple[int, int]
     patch: int
@@ -26,7 +26,7 @@ class Layout:
     @classmethod
     def of(cls, observation: Observation, patch: int) -> "Layout":
         """The layout for an observation."""
-        return cls(observation.shape, patch, 1 if observation.cfa is None else 2)
+        return cls(observation.shape, patch, max(Cfa.period_of(observation.cfa)))
 
     @cached_property
     def side(self) -> int:

@@ -10,7 +10,7 @@ from enum import IntFlag
 import numpy as np
 
 from hbe_methods.patches.layout import Layout
-from hbe_sim import Array
+from hbe_sim import Array, Cfa
 
 
 class Turn(IntFlag):
@@ -23,7 +23,7 @@ class Turn(IntFlag):
     TRANSPOSED = 4
 
 
-def turned_offsets(layout: Layout, cfa: str | None, turns: Sequence[Turn]) -> Array:
+def turned_offsets(layout: Layout, cfa: Cfa | None, turns: Sequence[Turn]) -> Array:
     """`Layout.offsets` for the upright patch and then for each turn, as turn x value.
 
     On a mosaic a turned patch moves by one pixel where that brings its colours back into place.
@@ -31,14 +31,12 @@ def turned_offsets(layout: Layout, cfa: str | None, turns: Sequence[Turn]) -> Ar
     return np.array([_offsets(layout, cfa, turn) for turn in (Turn.UPRIGHT, *turns)])
 
 
-def _offsets(layout: Layout, cfa: str | None, turn: Turn) -> Array:
+def _offsets(layout: Layout, cfa: Cfa | None, turn: Turn) -> Array:
     (y, x), last = layout.pixels, layout.side * layout.cell - 1
-    colours = np.reshape(list(cfa or "...."), (2, 2))
-    wanted = colours[y % 2, x % 2]
+    colours = cfa.channel_map((last + 2,) * 2) if cfa else np.zeros((last + 2,) * 2)
+    wanted = colours[y, x]
     if turn & Turn.TRANSPOSED:
         y, x = x, y
     y, x = last - y if turn & Turn.UP_DOWN else y, last - x if turn & Turn.LEFT_RIGHT else x
     moved = ((y + down, x + right) for down, right in np.ndindex(2, 2))
-    return layout.offsets_of(
-        *next((y, x) for y, x in moved if (colours[y % 2, x % 2] == wanted).all())
-    )
+    return layout.offsets_of(*next(at for at in moved if (colours[at] == wanted).all()))
