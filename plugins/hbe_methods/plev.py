@@ -6,7 +6,7 @@ constant variance it is PLE. ``docs/methods.md`` says which parameters are ours.
 
 import itertools
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
@@ -38,16 +38,19 @@ class _Usual(NamedTuple):
     overlap: float = _OVERLAP
 
 
-_MONOCHROME = _Usual(
-    patch=6, step=1, iterations=4, directions=12, thinning=3, region=80, overlap=0.0
-)
-_BAYER = _Usual(patch=6, step=2, iterations=7, loading=0.3, thinning=2)
+_MONOCHROME = _Usual(patch=6, step=1, iterations=4)
+_BAYER = _Usual(patch=8, step=2, iterations=7)
 _IMAGE = _Usual(patch=8, step=2, iterations=8, loading=30.0, contrast=50.0, blur=0.5)
+_FAST_MONOCHROME = _MONOCHROME._replace(directions=12, thinning=3, region=80, overlap=0.0)
+_FAST_BAYER = _BAYER._replace(patch=6, loading=0.3, thinning=2)
 
 
 def plev(
     observation: Observation,
     *,
+    preset: Annotated[
+        Literal["default", "fast"], "On a capture, 'fast' gives up to 0.3 dB for much of the time."
+    ] = "default",
     iterations: Annotated[int | None, Range(1, 50), "Rounds of estimating and refitting."] = None,
     patch: Annotated[int | None, Range(4, 16), "Side of a patch, in pixels."] = None,
     step: Annotated[int | None, Range(1, 8), "Pixels between patches."] = None,
@@ -71,7 +74,7 @@ def plev(
     grows with ``iterations * directions * patch**6 / step**2 / thinning``.
     """
     samples = Samples(observation)
-    usual = _usual(observation)
+    usual = _usual(observation, fast=preset == "fast")
     layout = Layout.of(observation, patch or usual.patch)
     iterations = iterations or usual.iterations
     domain = samples.domain(power, _TOE)
@@ -133,9 +136,11 @@ def _thinned(layout: Layout, positions: Array, step: int, thinning: int, turn: i
     return np.asarray(positions[at_edge | on_line])
 
 
-def _usual(observation: Observation) -> _Usual:
+def _usual(observation: Observation, fast: bool) -> _Usual:
     if observation.shot_factor.any():
-        return _MONOCHROME if observation.cfa is None else _BAYER
+        if observation.cfa is None:
+            return _FAST_MONOCHROME if fast else _MONOCHROME
+        return _FAST_BAYER if fast else _BAYER
     if hbe_sim.mask_period(observation.known) not in (None, (1, 1)):
         return _IMAGE._replace(step=1)  # or every patch would have its holes in the same places
     return _IMAGE._replace(patch=12) if observation.known.mean() < 0.18 else _IMAGE
