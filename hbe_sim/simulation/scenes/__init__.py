@@ -1,1 +1,1 @@
-"""The built-in scenes: two photographs, and charts drawn on request."""
+"""The built-in scenes: photographs, and a night road and charts that are drawn on request."""

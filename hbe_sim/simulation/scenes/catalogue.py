@@ -8,7 +8,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.io.pictures import read_picture
-from hbe_sim.simulation.scenes import charts
+from hbe_sim.simulation.scenes import charts, night_road
 from hbe_sim.simulation.scenes.color_checker import color_checker
 
 
@@ -29,6 +29,10 @@ BUILT_IN: dict[str, tuple[str, Callable[[], Array]]] = {
     "arena": (
         "A circus with a floodlit ring and dark seats; photograph from Poly Haven, CC0.",
         partial(_photograph, "arena"),
+    ),
+    "night-road": (
+        "A junction at night in cd/m²: headlights, a dim figure, pulsed lamps and a moving car.",
+        night_road.night_road,
     ),
     "step-wedge": ("Sixteen grey steps a stop apart, above a smooth ramp.", charts.step_wedge),
     "zone-plate": (
