@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.progress import Progress
-from hbe_sim.base.spelling import find_name, fold, parse_numbers
+from hbe_sim.base.spelling import find_name
+from hbe_sim.colour.balance import balance_gains, balanced_to_rec709
 from hbe_sim.colour.demosaicing import DEFAULT_DEMOSAICER, DEMOSAICERS, MARGIN
 from hbe_sim.colour.greens import with_even_greens
 from hbe_sim.colour.highlights import Clipping, neutral_highlights
-from hbe_sim.colour.matrices import adapted_to_rec709, camera_from_rec709
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
@@ -46,7 +46,8 @@ def develop(
         How a mosaic gets its missing colours. ``kriging`` takes any colour filter array;
         ``hamilton-adams``, ``bilinear``, ``malvar`` and ``menon`` take only Bayer's.
     white_balance
-        ``as-shot`` (daylight if the capture has none), ``daylight``, or multipliers for R, G, B.
+        One of `WHITE_BALANCES`, such as ``tungsten``; a temperature, such as ``3200K``; or
+        multipliers for R, G and B. ``as-shot`` is daylight if the capture records none.
     rotate
         Cut the result to the capture's default crop and turn it upright. Otherwise it stays on
         the sensor's grid.
@@ -77,26 +78,10 @@ def develop(
     return as_shown(image, capture) if rotate else image
 
 
-def balance_gains(capture: Capture, white_balance: str | Sequence[float]) -> Array:
-    """What to multiply camera R, G and B by. Green's factor keeps a grey in the scene's unit."""
-    daylight = 1 / camera_from_rec709(capture.camera).sum(axis=1)
-    if isinstance(white_balance, str) and fold(white_balance)[:1].isalpha():
-        name = find_name(white_balance, ("as-shot", "daylight"), "white balance")
-        multipliers = (name == "as-shot" and capture.white_balance) or tuple(daylight)
-    else:
-        multipliers = parse_numbers(white_balance, "the white balance")
-    if len(multipliers) != 3 or not 0 < 1e-6 * max(multipliers) < min(multipliers):
-        raise InputError(
-            "the white balance must be as-shot, daylight or three multipliers above 0 such as "
-            f"2.1,1,1.5, not {white_balance!r}"
-        )
-    return np.asarray(np.array(multipliers) / multipliers[1] * daylight[1], np.float32)
-
-
 def _in_colour(
     light: Array, capture: Capture, cfa: Cfa, method: str, gains: Array, progress: Progress | None
 ) -> Array:
-    to_rec709 = _to_rec709(capture, gains).astype(np.float32)
+    to_rec709 = balanced_to_rec709(capture, gains).astype(np.float32)
     image = np.empty((*capture.shape, 3), np.float32)
     rows, columns = map(_continued, capture.shape, cfa.period)
     band = max(_BAND_PIXELS // len(columns), 8 * MARGIN)
@@ -114,14 +99,6 @@ def _in_colour(
         if progress is not None:
             progress(min((top + band) / len(image), 1))
     return image
-
-
-def _to_rec709(capture: Capture, gains: Array) -> Array:
-    """From balanced camera RGB. The file's matrix for its own light holds only for that light."""
-    if capture.as_shot_matrix and np.allclose(gains, balance_gains(capture, "as-shot"), 1e-3):
-        return adapted_to_rec709(np.array(capture.as_shot_matrix))
-    to_camera = camera_from_rec709(capture.camera)
-    return np.asarray(np.linalg.inv(to_camera / to_camera.sum(axis=1, keepdims=True)))
 
 
 def _continued(length: int, period: int) -> Array:

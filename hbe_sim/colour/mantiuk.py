@@ -5,6 +5,7 @@ model of vision sees them, are as close as can be to those of the scene.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import ndimage, optimize
@@ -25,8 +26,6 @@ _ITERATIONS = 30
 def mantiuk_curve(luminance: Array) -> Curve:
     """The curve from scene luminance to the display's linear signal, 0 to 1."""
     lit = luminance[luminance > 0]
-    if lit.size == 0:
-        return lambda light: light / (1 + light)
     top = math.log10(lit.max())
     bottom = max(math.log10(np.percentile(lit, 0.1)), top - _WIDEST_RANGE)
     steps = max(math.ceil((top - bottom) / _NODE_STEP - 1e-6), 1)
@@ -36,12 +35,12 @@ def mantiuk_curve(luminance: Array) -> Curve:
     # Beyond the fitted range the curve goes on at slope 1 until the display clips it.
     nodes = np.concatenate([[nodes[0] - 3], nodes, [nodes[-1] + 3]])
     shown = np.concatenate([[shown[0] - 3], shown, [shown[-1] + 3]])
+    return partial(_through_nodes, nodes, shown)
 
-    def curve(light: Array) -> Array:
-        emitted = 10 ** np.interp(np.log10(np.maximum(light, 1e-300)), nodes, shown)
-        return np.asarray(np.clip((emitted - _REFLECTED - _BLACK) / (_PEAK - _BLACK), 0, 1))
 
-    return curve
+def _through_nodes(nodes: Array, shown: Array, light: Array) -> Array:
+    emitted = 10 ** np.interp(np.log10(np.maximum(light, 1e-300)), nodes, shown)
+    return np.asarray(np.clip((emitted - _REFLECTED - _BLACK) / (_PEAK - _BLACK), 0, 1))
 
 
 def contrast_density(position: Array, count: int) -> Array:

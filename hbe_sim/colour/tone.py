@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +22,56 @@ _FITTED_PIXELS = 2**20
 _MOST_STOPS = 100
 
 
+@dataclass(frozen=True, eq=False)
+class ToneCurve:
+    """A tone curve that is fitted once, so that a sequence shown through it does not flicker.
+
+    `ToneCurve.fit` makes one, and `tone_map` takes it in place of an operator.
+
+    Attributes
+    ----------
+    operator
+        The name of the operator that was fitted.
+    function
+        From an array of luminance to the screen's linear light, 0 to 1.
+
+    Examples
+    --------
+    >>> import hbe_sim
+    >>> scene = hbe_sim.read_scene("builtin:studio")
+    >>> curve = hbe_sim.ToneCurve.fit(scene)
+    >>> fade = [hbe_sim.tone_map(scene * share, curve) for share in (1, 0.5)]
+    >>> bool(fade[1].mean() < fade[0].mean())
+    True
+    """
+
+    operator: str
+    function: Curve = field(repr=False)
+
+    @classmethod
+    def fit(cls, image: ArrayLike, operator: str = "global") -> "ToneCurve":
+        """Fit a curve to an image.
+
+        Parameters
+        ----------
+        image
+            Linear light in any unit, H x W or H x W x 3.
+        operator
+            ``global`` or ``mantiuk``, as in `tone_map`.
+
+        Returns
+        -------
+        ToneCurve
+            The curve, for images in the same unit.
+        """
+        name = find_name(operator, OPERATORS, "tone operator")
+        luminance = _luminance_to_fit(checked_image(image, "the reference", colour=True))
+        return cls(name, OPERATORS[name](luminance) if luminance.any() else _for_black)
+
+
 def tone_map(
     image: ArrayLike,
-    operator: str = "global",
+    operator: str | ToneCurve = "global",
     *,
     reference: ArrayLike | None = None,
     exposure: float = 0.0,
@@ -34,7 +83,8 @@ def tone_map(
     image
         Linear light in any unit, H x W or H x W x 3.
     operator
-        ``global``, a logarithmic curve, or ``mantiuk``, the display-adaptive one.
+        ``global``, a logarithmic curve, or ``mantiuk``, the display-adaptive one. A `ToneCurve`
+        is used as it is.
     reference
         The image that the curve is fitted on, so that several can share it; by default ``image``.
     exposure
@@ -45,11 +95,13 @@ def tone_map(
     numpy.ndarray
         sRGB values from 0 to 1, float32, of the same shape.
     """
-    fit = OPERATORS[find_name(operator, OPERATORS, "tone operator")]
     stops = parse_stops(exposure)
     light = checked_image(image, "the image", colour=True)
-    fitted = light if reference is None else checked_image(reference, "the reference", colour=True)
-    curve = fit(_luminance_to_fit(fitted))
+    if not isinstance(operator, ToneCurve):
+        operator = ToneCurve.fit(light if reference is None else reference, operator)
+    elif reference is not None:
+        raise InputError("a ToneCurve is already fitted; leave out the reference")
+    curve = operator.function
     shown = np.empty(light.shape, np.float32)
     rows = max(_BAND_PIXELS // light.shape[1], 1)
     for top in range(0, len(light), rows):
@@ -72,18 +124,24 @@ def logarithmic_curve(luminance: Array) -> Curve:
     A scene of low contrast needs no compression, and is only scaled.
     """
     lit = luminance[luminance > 0]
-    if lit.size == 0:
-        return lambda light: light / (1 + light)
     white = float(np.percentile(lit, 99.9))
     # A few values next to zero, as noise leaves, must not drag the average down.
     darkest = max(float(np.percentile(lit, 5)), 1e-7 * white)
     average = math.exp(np.log(np.maximum(lit, darkest)).mean())
     if average >= 0.999 * _MIDDLE_GREY * white:
-        return lambda light: np.minimum(light * (_MIDDLE_GREY / average), 1)
+        return partial(_logarithmic, 1e-9, average / _MIDDLE_GREY)
     k = optimize.brentq(
         lambda k: math.log1p(k * average / white) / math.log1p(k) - _MIDDLE_GREY, 1e-6, 1e12
     )
-    return lambda light: np.minimum(np.log1p(light * (k / white)) / math.log1p(k), 1)
+    return partial(_logarithmic, k, white)
+
+
+def _logarithmic(k: float, white: float, light: Array) -> Array:
+    return np.asarray(np.minimum(np.log1p(light * (k / white)) / math.log1p(k), 1))
+
+
+def _for_black(light: Array) -> Array:
+    return np.asarray(light / (1 + light))
 
 
 OPERATORS: dict[str, Callable[[Array], Curve]] = {

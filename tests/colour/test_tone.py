@@ -1,9 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 from hbe_sim import InputError, tone_map
 from hbe_sim.colour.mantiuk import _best_rises, mantiuk_curve, transducer
+from hbe_sim.colour.tone import ToneCurve
 
 OPERATORS = ["global", "mantiuk"]
 WIDE = np.exp(np.random.default_rng(0).normal(0, 0.2, (48, 64)) + np.linspace(0, 12, 64))
@@ -84,3 +87,12 @@ def test_the_quadratic_step_agrees_with_a_general_solver(room):
 def test_an_unknown_operator_is_refused():
     with pytest.raises(InputError, match="did you mean 'mantiuk'"):
         tone_map(WIDE, "mantuik")
+
+
+@pytest.mark.parametrize("operator", ["global", "mantiuk"])
+def test_a_held_curve_shows_the_same_light_alike_when_a_lamp_comes_on(operator):
+    before = np.geomspace(1, 300, 64 * 64).reshape(64, 64)
+    after = np.where(before > 100, 1e5, before)
+    curve = pickle.loads(pickle.dumps(ToneCurve.fit(before, operator)))
+    assert np.array_equal(tone_map(after, curve)[:32], tone_map(before, operator)[:32])
+    assert not np.allclose(tone_map(after, operator)[:32], tone_map(before, operator)[:32], 0.01)
