@@ -99,7 +99,7 @@ def _houses(canvas: Canvas, rng: np.random.Generator) -> None:
         for near, far in ((110, 400), (76, 110), (54, 76), (39, 54), (27, 39), (17.2, 27)):
             storeys, shade = rng.integers(3, 5), rng.uniform(0.6, 1.4)
             wall = coloured(0.025, _NIGHT) + coloured(0.5 * lamplight, _WARM)
-            canvas.paint(front(side, 0, 2.7 * storeys + 0.6, near, far), shade * wall)
+            canvas.paint(front(side, 0, 2.7 * storeys + 0.6, near, 1.02 * far), shade * wall)
             for storey, bay in np.ndindex(storeys, 3):
                 low, z = 1 + 2.7 * storey, near + (far - near) * (bay + 0.3) / 3
                 lit = coloured(rng.uniform(4, 40), _WARM if rng.random() < 0.75 else _COOL)
@@ -158,22 +158,22 @@ def _traffic_lights(canvas: Canvas) -> None:
 
 
 def _crossing_car(canvas: Canvas) -> None:
-    corner = np.array([CAR[1].start, CAR[0].start])
+    top, left = CAR[0].start, CAR[1].start
 
     def part(*corners: tuple[int, int]) -> Array:
-        return canvas.polygon(corner + corners)
+        return canvas.polygon(np.add(corners, (left, top)))
 
     roof = (9, 19), (22, 16), (38, 3), (60, 1), (84, 3), (104, 17), (132, 21), (142, 26)
-    shine = 1.2 + 3.5 * canvas.glow(corner[0] + 80, corner[1] + 22, 70, 4)
-    canvas.paint(canvas.disc(*corner + (73, 46), 2.5, 23), 0.05)
+    shine = 1.2 + 3.5 * canvas.glow(left + 80, top + 22, 70, 4)
+    canvas.paint(canvas.disc(left + 73, top + 46, 2.5, 23), 0.05)
     canvas.paint(part((3, 39), (3, 25), *roof, (143, 39)), coloured(shine, (0.25, 0.75, 1.1)))
-    windows = part((30, 17), (41, 6), (61, 4), (61, 17)) + part(
-        (65, 17), (65, 4), (82, 6), (97, 17)
-    )
-    canvas.paint(windows + part((63, 19), (63, 37), (62, 37), (62, 19)), coloured(0.08, _NIGHT))
+    glass = coloured(0.08, _NIGHT)
+    canvas.paint(part((30, 17), (41, 6), (61, 4), (61, 17)), glass)
+    canvas.paint(part((65, 17), (65, 4), (82, 6), (97, 17)), glass)
+    canvas.paint(part((63, 19), (63, 37), (62, 37), (62, 19)), glass)
     for x in (31, 113):
-        canvas.paint(canvas.disc(*corner + (x, 37), 10.5), 0.02)
-        canvas.paint(canvas.disc(*corner + (x, 37), 6), coloured(3, _WHITE))
-        canvas.paint(canvas.disc(*corner + (x, 37), 2), 0.2)
+        canvas.paint(canvas.disc(left + x, top + 37, 10.5), 0.02)
+        canvas.paint(canvas.disc(left + x, top + 37, 6), coloured(3, _WHITE))
+        canvas.paint(canvas.disc(left + x, top + 37, 2), 0.2)
     canvas.paint(part((132, 23), (140, 26), (141, 29), (134, 28)), coloured(3000, _COOL))
     canvas.paint(part((3, 25), (7, 22), (11, 23), (9, 28), (3, 28)), coloured(300, _RED))
