@@ -1,22 +1,40 @@
-"""The rectangles and lines that the user draws in shapes layers."""
+"""The rectangles and lines that the user draws, with our pen or in a shapes layer."""
 
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Shapes, Vectors
 
 import hbe_sim
 from hbe_sim import Array, Window
+from napari_hbe.layers import tag_of
+
+RECTANGLE, LINE = "rectangle", "line"
+
+
+def outline(kind: str, start: Array, end: Array) -> Array:
+    """The vectors that draw a shape between two points: each is a start and a step."""
+    (top, left), (bottom, right) = start, end
+    corners = [start, (top, right), end, (bottom, left), start]
+    path = np.array(corners if kind == RECTANGLE else [start, end], float)
+    return np.stack([path[:-1], np.diff(path, axis=0)], axis=1)
 
 
 def last_shape(viewer: Any, kinds: tuple[str, ...]) -> Array | None:
     """The world vertices of the newest such shape, in the selected layer if it has one."""
     for layer in [viewer.layers.selection.active, *reversed(viewer.layers)]:
-        if isinstance(layer, Shapes):
-            for kind, vertices in zip(layer.shape_type[::-1], layer.data[::-1], strict=True):
-                if kind in kinds:
-                    return np.array([layer.data_to_world(point)[-2:] for point in vertices])
+        for kind, vertices in reversed(_shapes_in(layer)):
+            if kind in kinds:
+                return np.array([layer.data_to_world(point)[-2:] for point in vertices])
     return None
+
+
+def _shapes_in(layer: Any) -> list[tuple[str, Array]]:
+    if isinstance(layer, Shapes):
+        return list(zip(layer.shape_type, layer.data, strict=True))
+    if isinstance(layer, Vectors) and len(layer.data) and (tag := tag_of(layer.metadata)):
+        return [(tag.role, np.vstack([layer.data[:, 0], layer.data[-1].sum(axis=0)]))]
+    return []
 
 
 def to_pixels(points: Array, to_world: Array) -> Array:
@@ -26,7 +44,7 @@ def to_pixels(points: Array, to_world: Array) -> Array:
 
 def drawn_window(viewer: Any, to_world: Array, shape: tuple[int, ...]) -> Window:
     """The pixels of a frame whose centres are inside the newest rectangle."""
-    found = last_shape(viewer, ("rectangle",))
+    found = last_shape(viewer, (RECTANGLE,))
     if found is None:
         raise hbe_sim.InputError("there is no rectangle; press Draw and drag one over the picture")
     corners = to_pixels(found, to_world).round(3)
@@ -37,12 +55,3 @@ def drawn_window(viewer: Any, to_world: Array, shape: tuple[int, ...]) -> Window
             "the rectangle holds no pixel of the frame; draw it over the frame"
         )
     return slice(top, bottom), slice(left, right)
-
-
-def warm_up() -> None:
-    """Have napari compile its kernels for shapes, which takes it seconds the first time.
-
-    These layers are never shown, so any thread may make them.
-    """
-    corners = np.array([[0.0, 0.0], [4.0, 4.0]])
-    Shapes([corners, corners], shape_type=["rectangle", "line"])

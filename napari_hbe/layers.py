@@ -96,6 +96,12 @@ def error_layer(shot: Shot, result: Result, top: float) -> LayerData:
     return result.error, keywords | look, "image"
 
 
+def drawing_layer(name: str, kind: str, vectors: Array) -> LayerData:
+    """The outline of a rectangle or a line, which is its ``kind``."""
+    look = {"edge_color": "#ffd43b", "opacity": 1.0, "vector_style": "line", "ndim": 2}
+    return vectors, _keywords(name, Tag(kind), np.eye(3)) | look, "vectors"
+
+
 def _light(light: Array, name: str, tag: Tag, to_world: Array) -> LayerData:
     """With contrast limits, napari does not search the whole image for its own."""
     assert tag.tone is not None

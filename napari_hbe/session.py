@@ -77,8 +77,7 @@ class Session(QObject):
     @property
     def workers(self) -> list[Worker]:
         """Everything that may be running in the background."""
-        own = self.simulating, self.reconstructing, self.searching, self.exporting, self.plotting
-        return [*own, self.pen.preparing]
+        return [self.simulating, self.reconstructing, self.searching, self.exporting, self.plotting]
 
     @property
     def best_picture(self) -> str:

@@ -54,7 +54,7 @@ class Stage:
         position = len(self.viewer.layers) if layer is None else self.viewer.layers.index(layer)
         self.remove(key)
         layer = Layer.create(data, keywords | {"visible": False}, kind)
-        self.adopt(key, layer)
+        self._layers[key], self._names[key] = layer, layer.name
         selected = set(self.viewer.layers.selection)
         self.viewer.layers.insert(position, layer)
         if selected:
@@ -71,11 +71,6 @@ class Stage:
         for name in keywords.keys() & {"contrast_limits", "colormap"}:
             setattr(layer, name, keywords[name])
         show_through_curve(layer, self.display)
-
-    def adopt(self, key: Hashable, layer: Any) -> None:
-        """Put a layer that napari made under ``key``."""
-        self.remove(key)
-        self._layers[key], self._names[key] = layer, layer.name
 
     def rename(self, key: Hashable, name: str) -> None:
         """Change a layer's name, unless the user has."""

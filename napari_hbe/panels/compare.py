@@ -79,8 +79,7 @@ class ComparePanel(Panel):
         for text in (self.captions, self.readings):
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.draw.setFixedWidth(90)
-        for worker in (self.session.simulating, self.session.pen.preparing):
-            self.footer.addWidget(Activity(worker, patience=0.5, only_failures=True))
+        self.footer.addWidget(Activity(self.session.simulating, patience=0.5, only_failures=True))
         for part in (self.working, self.views, row(self.export, self.copy)):
             self.footer.addWidget(part)
 

@@ -67,7 +67,6 @@ class ReconstructPanel(Panel):
             self.body.addWidget(part)
         self.body.addStretch()
         self.saving = Activity(self.session.exporting, patience=0.5)
-        self.footer.addWidget(Activity(self.session.pen.preparing, patience=0.5))
         self.footer.addWidget(self.saving)
         self.footer.addWidget(row(self.run, self.run_all, self.save))
         for narrow in (self.run_all, self.save):

@@ -17,7 +17,7 @@ from napari_hbe.layers import CLIPPING, MASK, RAW
 from napari_hbe.panels.design import DesignForm
 from napari_hbe.panels.frame import FrameForm
 from napari_hbe.panels.legend import Legend
-from napari_hbe.panels.panel import Activity, Panel
+from napari_hbe.panels.panel import Panel
 from napari_hbe.panels.pins import PinList
 from napari_hbe.panels.plots import SnrPlot
 from napari_hbe.panels.source import SourceRow
@@ -109,7 +109,6 @@ class SensorPanel(Panel):
         self.body.addWidget(self.plot, 1)
         self.body.addStretch()
         self._design_actions = row(self.pin, self.compare, self.search, self.load, self.save)
-        self.footer.addWidget(Activity(self.session.pen.preparing, _PATIENCE_SECONDS))
         for part in (self.legend, self.views, row(self.simulate, self.read, self.live)):
             self.footer.addWidget(part)
         self.footer.addWidget(self._design_actions)

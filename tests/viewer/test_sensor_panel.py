@@ -1,6 +1,5 @@
 import math
 import re
-import threading
 
 import numpy as np
 import pytest
@@ -231,27 +230,14 @@ def test_a_closed_panel_comes_back_as_it_was_left(hand):
     assert (capture.levels, capture.camera.gain) == ((1, 5), 1.25)
 
 
-def test_the_window_answers_while_napari_compiles_for_the_first_drawing(hand, monkeypatch):
-    from napari_hbe import drawing
+def test_drawing_waits_for_no_compiler_and_the_rectangle_can_be_moved(hand):
+    from napari.layers import Shapes
 
-    threads, warm_up = [], drawing.warm_up
-    monkeypatch.setattr(
-        drawing, "warm_up", lambda: (threads.append(threading.current_thread()), warm_up())
-    )
-    compiled_here = []
-
-    class Listener(event.Listener):
-        def on_start(self, compilation):
-            if threading.current_thread() is threading.main_thread():
-                compiled_here.append(compilation.data["dispatcher"])
-
-        def on_end(self, _):
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        hand.click(hand.form.draw)
+    with event.install_recorder("numba:compile") as compiled:
+        hand.click(hand.form.draw, wait=False)
         hand.drag((9.5, 19.5), (29.5, 49.5))
-    assert len(hand.layers["Region"].data) == 1
-    assert len(threads) == 1
-    assert threads[0] is not threading.main_thread()
-    assert compiled_here == []
+    assert compiled.buffer == []
+    assert not any(isinstance(layer, Shapes) for layer in hand.layers), "its first use compiles"
+    assert hand.sensor.recipe().crop == np.s_[10:30, 20:50]
+    hand.drag((20, 30), (25, 20))
+    assert hand.sensor.recipe().crop == np.s_[15:35, 10:40]
