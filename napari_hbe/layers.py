@@ -10,11 +10,12 @@ from matplotlib.colors import to_hex, to_rgba_array
 from napari.utils import CyclicLabelColormap
 
 from hbe_sim import Array
+from napari_hbe.pyramids import pyramid_of
 from napari_hbe.results import Result
 from napari_hbe.shots import SATURATED, UNDEREXPOSED, Shot, moved
 from napari_hbe.tone import Display, Tone
 
-LayerData: TypeAlias = tuple[Array, dict[str, Any], str]
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 TRUTH, MASK, RAW, CLIPPING = "Truth", "Mask", "Raw", "Clipping"
 SCENE_ROLE, FRAME_ROLE = "scene", "frame"
@@ -66,7 +67,9 @@ def frame_layer(file: Path, shot: Shot | None) -> LayerData:
     tag = Tag(FRAME_ROLE, shot=shot, source=str(file))
     if shot is None:
         return np.zeros((2, 2), np.uint16), _keywords(file.name, tag, np.eye(3)), "image"
-    return _raw(shot, file.name, tag)
+    # The shot's own layers show it, so it is hidden. It is no pyramid, as its size may change.
+    hidden = {"visible": False, "multiscale": False}
+    return shot.capture.raw, _raw(shot, file.name, tag)[1] | hidden, "image"
 
 
 def shot_layers(shot: Shot) -> dict[str, LayerData]:
@@ -76,8 +79,10 @@ def shot_layers(shot: Shot) -> dict[str, LayerData]:
         layers[TRUTH] = _light(shot.truth, TRUTH, Tag(TRUTH, shot.tone, shot), shot.to_world)
     layers[RAW] = _raw(shot, RAW, Tag(RAW, shot=shot))
     colours = dict(enumerate(level_colours(len(shot.levels)), 1))
-    layers[MASK] = _labels(shot.labels.copy(), MASK, shot, colours, opacity=0.35)
-    layers[CLIPPING] = _labels(shot.states, CLIPPING, shot, STATE_COLOURS, opacity=0.6)
+    # napari cannot paint on a pyramid.
+    mask = shot.labels.copy() if shot.is_paintable else pyramid_of(shot.labels)
+    layers[MASK] = _labels(mask, MASK, shot, colours, opacity=0.35)
+    layers[CLIPPING] = _labels(pyramid_of(shot.states), CLIPPING, shot, STATE_COLOURS, opacity=0.6)
     return layers
 
 
@@ -93,7 +98,7 @@ def error_layer(shot: Shot, result: Result, top: float) -> LayerData:
     to_world = moved(shot.to_world, result.window)
     keywords = _keywords(f"{result.entry.title} error", Tag("error", shot=shot), to_world)
     look = {"colormap": "inferno", "contrast_limits": (0.0, top), "rgb": False}
-    return result.error, keywords | look, "image"
+    return _image(result.error, keywords | look)
 
 
 def drawing_layer(name: str, kind: str, vectors: Array) -> LayerData:
@@ -107,24 +112,30 @@ def _light(light: Array, name: str, tag: Tag, to_world: Array) -> LayerData:
     assert tag.tone is not None
     look = tag.tone.look(Display(), in_colour=light.ndim == 3)
     settings = {"rgb": light.ndim == 3, "contrast_limits": (0.0, look.white), "gamma": look.gamma}
-    return light, _keywords(name, tag, to_world) | settings, "image"
+    return _image(light, _keywords(name, tag, to_world) | settings)
 
 
 def _raw(shot: Shot, name: str, tag: Tag) -> LayerData:
     """Raw values, shown from the black level to saturation."""
     camera = shot.capture.camera
     look = {"contrast_limits": (camera.black_level, camera.saturation), "gamma": 0.45}
-    return shot.capture.raw, _keywords(name, tag, shot.to_world) | look | {"rgb": False}, "image"
+    return _image(shot.capture.raw, _keywords(name, tag, shot.to_world) | look | {"rgb": False})
+
+
+def _image(values: Array, keywords: dict[str, Any]) -> LayerData:
+    data = pyramid_of(values, rgb=keywords["rgb"])
+    return data, keywords | {"multiscale": isinstance(data, list)}, "image"
 
 
 def _labels(
-    labels: Array, role: str, shot: Shot, colours: dict[int, str], opacity: float
+    labels: Array | list[Array], role: str, shot: Shot, colours: dict[int, str], opacity: float
 ) -> LayerData:
     """A colour for each of the 256 labels. napari would compile a kernel to look up a few."""
     table = ["none", *(colours.get(label, _STRAY_COLOUR) for label in range(1, 256))]
     colormap = CyclicLabelColormap(colors=to_rgba_array(table))
     keywords = _keywords(role, Tag(role, shot=shot), shot.to_world)
-    return labels, keywords | {"colormap": colormap, "opacity": opacity}, "labels"
+    look = {"colormap": colormap, "opacity": opacity, "multiscale": isinstance(labels, list)}
+    return labels, keywords | look, "labels"
 
 
 def _keywords(name: str, tag: Tag, to_world: Array) -> dict[str, Any]:

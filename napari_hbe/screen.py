@@ -7,6 +7,7 @@ import numpy as np
 from napari.utils import Colormap
 
 from napari_hbe.layers import tag_of
+from napari_hbe.pyramids import first_plane, pixels_of
 from napari_hbe.tone import Display
 
 _THUMBNAIL_SIDE = 32
@@ -31,8 +32,9 @@ def show_through_curve(layer: Any, display: Display) -> None:
 def _redraw_thumbnail(event: Any) -> None:
     """napari leaves the contrast limits and the gamma out of a colour image's thumbnail."""
     layer = event.source
-    step = math.ceil(max(layer.data.shape[:2]) / _THUMBNAIL_SIDE)
-    light = np.nan_to_num(layer.data[::step, ::step] / layer.contrast_limits[1])
+    picture = first_plane(pixels_of(layer), rgb=True)
+    step = math.ceil(max(picture.shape[:2]) / _THUMBNAIL_SIDE)
+    light = np.nan_to_num(picture[::step, ::step] / layer.contrast_limits[1])
     thumbnail = np.full((*light.shape[:2], 4), 255, np.uint8)
     thumbnail[..., :3] = 255 * np.clip(light[..., :3], 0, 1) ** layer.gamma
     with layer.events.thumbnail.blocker(_redraw_thumbnail):

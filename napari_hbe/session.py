@@ -10,6 +10,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Signal  # type: ignore[attr-d
 
 from hbe_sim import Window
 from napari_hbe import designs, frames, layers, views
+from napari_hbe.foreign_writers import adapt_writers
 from napari_hbe.layers import CLIPPING, MASK, RAW, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.pen import Pen
@@ -68,6 +69,7 @@ class Session(QObject):
         for worker in self.workers:
             application.aboutToQuit.connect(worker.cancel)
         self.stage.set_display(self.stage.display)
+        adapt_writers()
 
     @property
     def viewer(self) -> Any:

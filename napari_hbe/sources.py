@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, QTimer, Signal  # type: ignore[attr-defined]
 
 from napari_hbe.layers import FRAME_ROLE, SCENE_ROLE, frame_layer, tag_of
 from napari_hbe.planes import Plane, plane_of
+from napari_hbe.pyramids import pixels_of
 from napari_hbe.shots import Shot
 from napari_hbe.stage import Stage
 
@@ -62,7 +63,7 @@ class Sources(QObject):
         """What is on the screen of the current layer."""
         layer = self.current
         plane, tag = plane_of(layer, self._stage.viewer, level), tag_of(layer.metadata)
-        if tag is not None and layer.data is tag.original:
+        if tag is not None and pixels_of(layer) is tag.original:
             return replace(plane, file=tag.source, original=tag.original)
         return plane
 

@@ -47,7 +47,7 @@ class Stage:
         """Update the layer under ``key``, or add it, hidden."""
         data, keywords, kind = content
         layer = self.get(key)
-        if layer is not None and layer.data.ndim == data.ndim:
+        if layer is not None and _can_hold(layer, data):
             self.rename(key, keywords["name"])
             self.refill(layer, None if keep_data else data, keywords)
             return layer
@@ -66,7 +66,7 @@ class Stage:
         layer.metadata.update(keywords["metadata"])
         if data is not None:
             layer.data = data
-        if not np.array_equal(layer.affine.affine_matrix, keywords["affine"]):
+        if not np.array_equal(layer.affine.affine_matrix[-3:, -3:], keywords["affine"]):
             layer.affine = keywords["affine"]
         for name in keywords.keys() & {"contrast_limits", "colormap"}:
             setattr(layer, name, keywords[name])
@@ -182,3 +182,10 @@ class Stage:
         size = np.array(self.viewer.canvas.size) / (np.ptp(subject.extent.world, axis=0)[-2:] + 1)
         shapes = [(math.ceil(count / columns), columns) for columns in range(1, count + 1)]
         return max(shapes, key=lambda shape: min(size / shape))
+
+
+def _can_hold(layer: Any, data: Any) -> bool:
+    """A layer keeps its number of axes, and a pyramid its levels."""
+    if isinstance(data, list):
+        return bool(layer.multiscale and layer.data.shapes == tuple(level.shape for level in data))
+    return bool(not layer.multiscale and layer.data.ndim == data.ndim)

@@ -8,6 +8,7 @@ import numpy as np
 
 import hbe_sim
 from napari_hbe.layers import MASK, Tag, tag_of
+from napari_hbe.pyramids import full_size
 from napari_hbe.results import Result
 from napari_hbe.shots import Shot, exposures_of
 from napari_hbe.tasks import wait_for
@@ -22,8 +23,7 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def _write_values(path: str, data: Any, attributes: dict[str, Any], tag: Tag | None) -> None:
-    # As an array, a multiscale image is its smallest level.
-    values = data[0] if attributes.get("multiscale") else data
+    values = full_size(data, attributes)
     is_rgb = bool(attributes.get("rgb"))
     if len(values.shape) != 2 + is_rgb:
         raise hbe_sim.InputError(f"{attributes['name']} is not a 2D image; save one slice of it")

@@ -6,6 +6,7 @@ from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
 import hbe_sim
+from napari_hbe.layers import tag_of
 from napari_hbe.panels.widgets import button, column, combo, label, row
 from napari_hbe.planes import Plane, level_shapes, position_in
 from napari_hbe.session import Session
@@ -64,7 +65,8 @@ class SourceRow(QWidget):
             for index, (rows, columns) in enumerate([] if layer is None else level_shapes(layer)):
                 self.level.addItem(f"Level {index}: {rows} rows × {columns} columns")
         self._shown = layer
-        self.level.setVisible(self.level.count() > 1)
+        # Our own pyramids are only for drawing.
+        self.level.setVisible(self.level.count() > 1 and tag_of(layer.metadata) is None)
         self._show_position()
 
     def _show_position(self) -> None:

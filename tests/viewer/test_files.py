@@ -1,9 +1,13 @@
+import base64
 import dataclasses
+import io
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import hbe_sim
 from hbe_sim.io import captures
@@ -61,8 +65,6 @@ def test_a_dropped_scene_becomes_the_one_to_photograph(hand, tmp_path):
 
 
 def test_a_png_that_napari_opened_is_photographed_as_light_not_as_codes(hand, tmp_path):
-    from PIL import Image
-
     Image.new("L", (16, 16), 128).save(tmp_path / "grey.png")
     hand.drop(tmp_path / "grey.png")
     hand.simulate()
@@ -149,6 +151,27 @@ def test_a_bad_file_gives_a_plain_notification_that_names_the_cause(hand, tmp_pa
         assert cause in hand.notifications[-1]
         assert not Qt.mightBeRichText(hand.notifications[-1])
     assert len(hand.layers) == 1
+
+
+def test_naparis_own_writers_save_all_our_layers_as_svg_and_as_a_folder(
+    hand, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("napari_hbe.pyramids.MOST_PIXELS", 1000)
+    monkeypatch.setattr("napari_hbe.pyramids._SMALLEST_SIDE", 16)
+    hand.choose(hand.form.cfa, "RGGB")
+    hand.simulate()
+    hand.run("Bicubic")
+    assert hand.layers["Raw"].multiscale
+    hand.save_all(tmp_path / "all.svg", "napari SVG")
+    pictures = re.findall(r"base64,([^\"]+)", (tmp_path / "all.svg").read_text())
+    truth, _ = (np.array(Image.open(io.BytesIO(base64.b64decode(code)))) for code in pictures)
+    assert truth.shape == (48, 64, 3)
+    np.testing.assert_allclose(truth[24, 40] / 255, hand.colour_at(24, 40), atol=0.03)
+
+    hand.save_all(tmp_path / "folder", "napari builtins Save to Folder")
+    assert len(list((tmp_path / "folder").iterdir())) == len(hand.layers)
+    raw = tifffile.imread(tmp_path / "folder" / "Raw.tif")
+    np.testing.assert_array_equal(raw, hand.session.shot.capture.raw)
 
 
 def test_saving_writes_linear_values_and_never_over_the_scene(hand, scene_file, tmp_path):
