@@ -55,16 +55,6 @@ def open_frame(
     )
 
 
-def parse_tile(text: str) -> Array:
-    """Exposures as they are typed, with a semicolon between rows: ``1 8; 64 512``."""
-    rows = [hbe_sim.parse_levels(row) for row in text.split(";") if row.strip()]
-    if len(set(map(len, rows))) != 1:
-        raise hbe_sim.InputError(
-            "a tile is rows of equal length with a semicolon between them, such as 1 8; 64 512"
-        )
-    return np.array(rows, np.float32)
-
-
 def telling_patch(shot: Shot) -> Window:
     """A small part of the frame where the mask shows best: well lit, and hardly saturated."""
     capture = shot.capture
@@ -89,7 +79,7 @@ def evened(patch: Capture) -> Array:
     """
     seen = hbe_sim.observe(patch)
     light = np.where(patch.saturated, np.nan, seen.values)
-    colours = np.array(list(patch.cfa or "GGGG")).reshape(2, 2)[tuple(np.indices(patch.shape) % 2)]
+    colours = patch.cfa.channel_map(patch.shape) if patch.cfa else np.zeros(patch.shape)
     for colour in np.unique(colours):
         own = light[(colours == colour) & (light > 0)]
         light[colours == colour] /= np.median(own) if own.size else 1

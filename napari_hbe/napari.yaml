@@ -33,6 +33,9 @@ contributions:
     - id: hbe-sim.arena
       title: Arena
       python_name: napari_hbe.samples:arena
+    - id: hbe-sim.night_road
+      title: Night road
+      python_name: napari_hbe.samples:night_road
     - id: hbe-sim.step_wedge
       title: Step wedge
       python_name: napari_hbe.samples:step_wedge
@@ -94,6 +97,9 @@ contributions:
     - command: hbe-sim.arena
       key: arena
       display_name: Arena
+    - command: hbe-sim.night_road
+      key: night-road
+      display_name: Night road
     - command: hbe-sim.step_wedge
       key: step-wedge
       display_name: Step wedge

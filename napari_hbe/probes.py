@@ -18,7 +18,8 @@ def pixel_facts(shot: Shot, results: Sequence[Result], point: Array) -> list[tup
     if np.isnan(values_at(capture.mask, None, points)[0]):
         return []
     y, x = points[0].tolist()
-    colour = f", {capture.cfa[2 * (y % 2) + x % 2]}" if capture.cfa else ""
+    cfa = capture.cfa
+    colour = f", {cfa.rows[y % cfa.period[0]][x % cfa.period[1]]}" if cfa else ""
     facts = [
         ("Pixel", f"row {y}, column {x}{colour}"),
         ("Level", f"{capture.mask[y, x]:g}"),

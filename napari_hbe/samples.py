@@ -15,6 +15,7 @@ def _sample(name: str) -> list[Any]:
 studio = partial(_sample, "studio")
 interior = partial(_sample, "interior")
 arena = partial(_sample, "arena")
+night_road = partial(_sample, "night-road")
 step_wedge = partial(_sample, "step-wedge")
 zone_plate = partial(_sample, "zone-plate")
 slanted_edge = partial(_sample, "slanted-edge")

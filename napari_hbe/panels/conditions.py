@@ -3,10 +3,10 @@
 from typing import Any, cast
 
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QDoubleSpinBox, QSpinBox, QWidget
+from qtpy.QtWidgets import QDoubleSpinBox, QWidget
 
 import hbe_sim
-from napari_hbe.panels.widgets import Fold, combo, fields, line, wheel_proof, with_tip
+from napari_hbe.panels.widgets import Fold, combo, counter, fields, line, wheel_proof, with_tip
 
 _NO_UNIT, _ELECTRONS, _LUMINANCE = "<no unit>", "<electrons>", "<luminance>"
 _MOST_STOPS = 20
@@ -55,8 +55,7 @@ class ConditionsEditor(QObject):
         self.stops.setDecimals(1)
         self.stops.setSingleStep(0.5)
         self.stops.setSuffix(" stops from automatic")
-        self.seed = with_tip(wheel_proof(QSpinBox()), "Another seed draws another mask and noise.")
-        self.seed.setRange(0, 999_999)
+        self.seed = counter("Another seed draws another mask and noise.", 0, 999_999)
         self.light = combo(
             [
                 ("not set", _NO_UNIT),
@@ -71,9 +70,9 @@ class ConditionsEditor(QObject):
             ("Light", self.light), *((_TIMED[name][0], self.lines[name]) for name in _TIMED)
         )
         self.fold = Fold("Light, shutter and motion", self._form)
-        for counter in (self.stops, self.seed):
-            counter.setKeyboardTracking(False)
-            counter.valueChanged.connect(self.edited)
+        self.stops.setKeyboardTracking(False)
+        for number in (self.stops, self.seed):
+            number.valueChanged.connect(self.edited)
         for signal in (self.light.activated, *(f.editingFinished for f in self.lines.values())):
             signal.connect(self.edited)
         self.edited.connect(self._follow)

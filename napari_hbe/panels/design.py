@@ -1,5 +1,6 @@
 """The controls of a simulated sensor and of the shot that it takes."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,17 @@ from napari_hbe.panels.camera import CameraEditor
 from napari_hbe.panels.chooser import Chooser
 from napari_hbe.panels.conditions import ConditionsEditor
 from napari_hbe.panels.effects import EffectList
+from napari_hbe.panels.filters import CfaChoice
+from napari_hbe.panels.tile import TileEditor
 from napari_hbe.panels.widgets import Fold, button, column, combo, fields, label, line, pick, row
 from napari_hbe.planes import Plane
 from napari_hbe.session import Session
-from napari_hbe.shots import Recipe
+from napari_hbe.shots import Recipe, exposures_of
 from napari_hbe.views import SCENE
 
 PAINTED = "<painted>"
 _FIRST_PATTERN, _FIRST_LEVELS = "blue-noise", "1, 16"
-_NARROW = 92
+_NARROW = 104
 
 
 class DesignForm(QWidget):
@@ -43,12 +46,15 @@ class DesignForm(QWidget):
             self.effects.edited,
             self.levels.editingFinished,
             self.mechanism.activated,
-            self.cfa.activated,
+            self.cfa.edited,
             self.area.activated,
             session.pen.shapes_changed,
         ):
             signal.connect(self.edited)
         session.pen.mask_painted.connect(self._use_painted)
+        self.tile.drawn.connect(self.show_design)
+        for signal in (self.edited, self.tile.toggled):
+            signal.connect(self._show_tile)
 
     def _make_controls(self) -> None:
         self.camera, self.conditions = CameraEditor(self), ConditionsEditor(self)
@@ -65,10 +71,8 @@ class DesignForm(QWidget):
             "How the levels are made: by grey filters over the pixels, by an exposure time for "
             "each pixel, or by an amplifier gain for each pixel.",
         )
-        self.cfa = combo(
-            [("mono", None), *((order, order) for order in hbe_sim.BAYER_ORDERS)],
-            "The colour filters. A monochrome sensor sees the scene's luminance.",
-        )
+        self.cfa = CfaChoice("The colour filters. A monochrome sensor sees the scene's luminance.")
+        self.tile = TileEditor()
         self.area = combo(
             [("whole scene", False), ("rectangle", True)],
             "What is photographed. A rectangle is quicker.",
@@ -89,7 +93,8 @@ class DesignForm(QWidget):
             "Mask options and seed", self.pattern, fields(("seed", self.conditions.seed))
         )
         layout = column(self)
-        for part in (first, self.camera.fold, self.mask_fold, self.conditions.fold, self.effects):
+        folds = self.tile, self.camera.fold, self.mask_fold, self.conditions.fold, self.effects
+        for part in (first, *folds):
             layout.addWidget(part)
 
     @property
@@ -111,7 +116,7 @@ class DesignForm(QWidget):
             "none" if name == PAINTED else name,
             hbe_sim.parse_levels(self.levels.text()),
             self.pattern.options(name),
-            self.cfa.currentData(),
+            self.cfa.value(),
             mechanism=self.mechanism.currentData(),
             effects=self.effects.values(),
         )
@@ -139,7 +144,7 @@ class DesignForm(QWidget):
             raise hbe_sim.InputError("there is no Mask layer to paint; simulate a pattern first")
         return np.array(layer.data)
 
-    def show_design(self, design: Design, origin: str, painted: Array | None = None) -> None:
+    def show_design(self, design: Design, origin: str = "", painted: Array | None = None) -> None:
         """Set the controls to a design. ``origin`` names its camera, if that is a new one."""
         if not self._has_camera(design.camera):
             self.camera.show_own(design.camera, f"{design.camera.name} ({origin})")
@@ -147,10 +152,18 @@ class DesignForm(QWidget):
         if painted is not None and (layer := self._session.stage.get(MASK)) is not None:
             layer.data = painted.copy()
         self._show_levels(design.levels)
-        pick(self.cfa, design.cfa)
+        self.cfa.show_cfa(design.cfa)
         pick(self.mechanism, design.mechanism)
         self.effects.show_values(design.effects)
         self.edited.emit()
+
+    def _show_tile(self) -> None:
+        """While a setting is wrong, the editor keeps the last good design."""
+        if self.tile.isExpanded():
+            with suppress(hbe_sim.HbeError):
+                design, painted = self.design(), self.painted()
+                mask = None if painted is None else exposures_of(painted[:64, :64], design.levels)
+                self.tile.show_design(design, self.conditions.seed.value(), mask)
 
     def _has_camera(self, camera: hbe_sim.Camera) -> bool:
         try:

@@ -8,7 +8,7 @@ import numpy as np
 from magicgui.widgets import FileEdit
 from matplotlib.colors import to_rgba_array
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QLabel, QSpinBox, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 import hbe_sim
 from hbe_sim import Array
@@ -16,22 +16,24 @@ from napari_hbe import frames
 from napari_hbe.layers import level_colours
 from napari_hbe.notices import without_flags
 from napari_hbe.panels.camera import CameraEditor
+from napari_hbe.panels.filters import CfaChoice
 from napari_hbe.panels.widgets import (
     Fold,
     button,
     column,
     combo,
+    counter,
     fields,
     label,
     line,
     pick,
     pixmap_of,
     row,
-    wheel_proof,
     with_tip,
 )
 from napari_hbe.session import Session
 from napari_hbe.shots import Shot
+from napari_hbe.tiles import parse_tile
 
 _RECORDED, _AUTO, _NONE, _TILE, _FILE = "<recorded>", "auto", "none", "<tile>", "<file>"
 _PATCH_ZOOM = 4
@@ -57,8 +59,9 @@ class FrameForm(QWidget):
         self._show_given(shot.given if shot else {"mask": _AUTO})
         for signal in (
             self.camera.edited,
+            self.cfa.edited,
             self.mask_file.changed,
-            *(c.activated for c in (self.cfa, self.mask_kind, self.packing, self.shape)),
+            *(c.activated for c in (self.mask_kind, self.packing, self.shape)),
             *(c.editingFinished for c in (self.tile, self.levels, self.seconds, self.stride)),
             *(c.valueChanged for c in (*self.shifts, self.index)),
         ):
@@ -68,9 +71,8 @@ class FrameForm(QWidget):
 
     def _make_controls(self) -> None:
         self.camera = CameraEditor(self, "from the frame")
-        self.cfa = combo(
-            [("as the file says", None), *((n, n) for n in ("mono", *hbe_sim.BAYER_ORDERS))],
-            "The colour filters over the first two rows. A file that names none is monochrome.",
+        self.cfa = CfaChoice(
+            "The colour filters. A file that names none is monochrome.", "as the file says"
         )
         self.mask_kind = combo(
             [
@@ -83,8 +85,9 @@ class FrameForm(QWidget):
             "Which pixels got how much exposure. A mask that repeats can be found in the frame.",
         )
         self.tile = line(
-            "The exposures from the top left pixel on, with a semicolon between rows.",
-            "1 8; 64 512",
+            "Each pixel's exposure itself, from the top left one on, with a slash or a semicolon "
+            "between rows.",
+            "1 8 / 64 512",
         )
         self.mask_file = FileEdit()
         with_tip(self.mask_file.native, "An image or a text file: the whole mask, or one tile.")
@@ -93,9 +96,9 @@ class FrameForm(QWidget):
             "1, 16. The smallest value gets the lowest level.",
             "the mask's own values",
         )
-        self.shifts = [_counter(f"Moves the mask {way}.", -99, 99) for way in ("down", "right")]
+        self.shifts = [counter(f"Moves the mask {way}.", -99, 99) for way in ("down", "right")]
         self.seconds = line("Such as 1/200. It only sets the unit of the result.", "from the file")
-        self.index = _counter("Which frame of the file, counted from 0.", 0, 0)
+        self.index = counter("Which frame of the file, counted from 0.", 0, 0)
         self.packing = combo(
             [(name, name) for name in hbe_sim.PACKINGS],
             "How the pixels are stored: in 8 or 16 bits (be is big-endian), or packed as in MIPI.",
@@ -118,7 +121,7 @@ class FrameForm(QWidget):
             ("Camera", self.camera.chooser),
             ("Colour", self.cfa),
             ("Mask", self.mask_kind),
-            ("Tile", self.tile),
+            ("Exposures", self.tile),
             ("File", self.mask_file.native),
             ("Shift", self._shift_row),
         )
@@ -142,7 +145,7 @@ class FrameForm(QWidget):
         """What the user has said, as `frames.open_frame` takes it."""
         given = {
             "camera": self.camera.given(),
-            "cfa": self.cfa.currentData(),
+            "cfa": self.cfa.value(),
             "mask": self._mask(),
             "levels": self.levels.text().strip() or None,
             "exposure_time": self.seconds.text().strip() or None,
@@ -153,7 +156,7 @@ class FrameForm(QWidget):
                 raise hbe_sim.InputError("type the frame's size in rows and columns, as 1080x1920")
             given |= {"packing": self.packing.currentData(), "shape": self.shape.currentText()}
             given["stride"] = self.stride.text().strip() or None
-        down, right = (counter.value() for counter in self.shifts)
+        down, right = (shift.value() for shift in self.shifts)
         return {name: value for name, value in given.items() if value is not None}, (down, right)
 
     def show_reading(self, shot: Shot | None) -> None:
@@ -185,7 +188,7 @@ class FrameForm(QWidget):
     def _mask(self) -> Array | str | None:
         kind = self.mask_kind.currentData()
         if kind == _TILE:
-            return frames.parse_tile(self.tile.text())
+            return parse_tile(self.tile.text())
         if kind == _FILE:
             if not self.mask_file.line_edit.value.strip():
                 raise hbe_sim.InputError("choose the file that holds the mask")
@@ -207,7 +210,7 @@ class FrameForm(QWidget):
         if self.mask_kind.currentData() == _FILE:
             self.mask_file.line_edit.value = mask
         if "cfa" in given and self._shot:
-            pick(self.cfa, self._shot.capture.cfa or "mono")
+            self.cfa.show_cfa(self._shot.capture.cfa)
         lines = {"levels": self.levels, "exposure_time": self.seconds, "stride": self.stride}
         for name, field in lines.items():
             field.setText(str(given.get(name, "")))
@@ -247,21 +250,14 @@ class FrameForm(QWidget):
 
     def _on_edit(self) -> None:
         if self.mask_kind.currentData() not in (_TILE, _FILE):
-            for counter in self.shifts:
-                counter.setValue(0)
+            for shift in self.shifts:
+                shift.setValue(0)
         self._show_rows()
         self.edited.emit()
 
     def _zoom(self) -> None:
         if self._shot is not None and self._shot is self._session.shot:
             self._session.look_closely(frames.telling_patch(self._shot))
-
-
-def _counter(tip: str, low: int, high: int) -> QSpinBox:
-    counter = with_tip(wheel_proof(QSpinBox()), tip)
-    counter.setRange(low, high)
-    counter.setKeyboardTracking(False)
-    return counter
 
 
 def _facts(shot: Shot) -> Iterator[str]:

@@ -9,7 +9,7 @@ from napari_hbe.layers import STATE_COLOURS, level_colours
 from napari_hbe.panels.widgets import (
     SPACING,
     column,
-    discard,
+    empty,
     label,
     pixmap_of,
     row,
@@ -59,9 +59,7 @@ class Legend(QWidget):
         colours = level_colours(len(shot.levels))
         corner = to_rgba_array(colours)[shot.labels[:_CORNER_PIXELS, :_CORNER_PIXELS] - 1]
         self._corner.setPixmap(pixmap_of(corner, _CORNER_ZOOM))
-        for old in self.levels.buttons():
-            self.levels.removeButton(old)
-            discard(old)
+        empty(self.levels)
         for index, level in enumerate(shot.levels):
             key = QPushButton(
                 swatch(colours[index]), f"{'' if shot.has_few_levels else '≈'}{level:.4g}"

@@ -18,6 +18,7 @@ from qtpy.QtWidgets import (
     QLineEdit,
     QPushButton,
     QSizePolicy,
+    QSpinBox,
     QVBoxLayout,
     QWidget,
 )
@@ -64,20 +65,33 @@ def button(text: str, tip: str, action: Callable[[], None]) -> QPushButton:
 
 
 def combo(items: Iterable[tuple[str, Any]] = (), tip: str = "") -> QComboBox:
-    """A list of texts with their values, which no long name widens."""
-    control = with_tip(wheel_proof(QComboBox()), tip)
-    control.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    control.setMinimumContentsLength(4)
-    control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    """A list of texts with their values."""
+    control = with_tip(tame(QComboBox()), tip)
     for text, value in items:
         control.addItem(text, value)
     return control
+
+
+def tame(control: QComboBox) -> QComboBox:
+    """Keep a list from widening its panel for a long name, and from turning with the wheel."""
+    control.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    control.setMinimumContentsLength(4)
+    control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return wheel_proof(control)
 
 
 def line(tip: str, placeholder: str = "", text: str = "") -> QLineEdit:
     """A field for one line of text."""
     control = with_tip(QLineEdit(text), tip)
     control.setPlaceholderText(placeholder)
+    return control
+
+
+def counter(tip: str, low: int, high: int) -> QSpinBox:
+    """A field for a whole number, which counts as edited only when it is left."""
+    control = with_tip(wheel_proof(QSpinBox()), tip)
+    control.setRange(low, high)
+    control.setKeyboardTracking(False)
     return control
 
 
@@ -107,6 +121,13 @@ def discard(widget: QWidget) -> None:
     """Take a widget out of its panel for good."""
     widget.hide()
     widget.deleteLater()
+
+
+def empty(group: QButtonGroup) -> None:
+    """Discard every button of a group."""
+    for old in group.buttons():
+        group.removeButton(old)
+        discard(old)
 
 
 def row(*controls: QWidget) -> QWidget:

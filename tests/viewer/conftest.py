@@ -179,6 +179,13 @@ class Hand:
         self.sensor.scroller.ensureWidgetVisible(fold.toggleButton())
         self.click(fold.toggleButton())
 
+    def paint_tile(self, brush, *cells):
+        editor = self.form.tile
+        self.wait()
+        for control in (editor.brushes[brush], *map(editor.cells.get, cells)):
+            self.sensor.scroller.ensureWidgetVisible(control)
+            self.click(control)
+
     def tick(self, box):
         from qtpy.QtCore import QPoint
 
@@ -200,6 +207,18 @@ class Hand:
         from qtpy.QtWidgets import QFileDialog
 
         self._monkeypatch.setattr(QFileDialog, name, lambda *_, **__: answer)
+
+    def save_all(self, file, writer=""):
+        """File > Save All Layers, with the first kind of file unless a writer is named."""
+        from qtpy.QtWidgets import QFileDialog
+
+        def answer(*_, filter, **__):
+            return str(file), next(kind for kind in filter.split(";;") if kind.startswith(writer))
+
+        self._monkeypatch.setattr(QFileDialog, "getSaveFileName", answer)
+        (action,) = (a for a in self.viewer.window.file_menu.actions() if "Save All" in a.text())
+        action.trigger()
+        self.wait()
 
     def simulate(self):
         self.tab("Sensor")
