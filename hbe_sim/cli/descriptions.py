@@ -23,7 +23,7 @@ from hbe_sim.io.frames import PICTURE_SUFFIXES, is_never_a_scene
 from hbe_sim.io.text import read_toml
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 from hbe_sim.registry.discovery import list_methods
 from hbe_sim.restoration.runner import available_threads
@@ -76,7 +76,7 @@ def _size(shape: tuple[int, ...]) -> str:
 
 
 def _scene(scene: Array) -> dict[str, str]:
-    luminance = sample(scene, None)
+    luminance = Cfa.sample(scene, None)
     facts = {
         "Scene": f"{_size(scene.shape)}, {'colour' if scene.ndim == 3 else 'grey'}",
         "Luminance": f"{luminance.min():.4g} to {luminance.max():.4g}, "

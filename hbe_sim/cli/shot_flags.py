@@ -112,7 +112,16 @@ class ShotFlags:
         _flag(
             "--luminance",
             "CD/M2",
-            "The scene's median luminance, or moonlit-street, night-street, indoors or daylight.",
+            "The scene's luminance, or moonlit-street, night-street, indoors or daylight.",
+        ),
+    ] = None
+    luminance_of: Annotated[
+        str | None,
+        _flag(
+            "--luminance-of",
+            "PART",
+            "What has that luminance: median, highlights, unit (a value of 1 in the scene), or a "
+            "region as TOP:BOTTOM,LEFT:RIGHT. Default: median.",
         ),
     ] = None
     f_number: Annotated[

@@ -11,9 +11,9 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError, UnsupportedError
 from hbe_sim.conformance.trials import Breach
-from hbe_sim.model.cfa import BAYER_ORDERS
+from hbe_sim.model.cfa import BAYER_ORDERS, Cfa
 from hbe_sim.model.mask_pattern import MaskPattern
-from hbe_sim.simulation.masks import make_mask, starves_a_colour
+from hbe_sim.simulation.masks import make_mask
 
 _LEVELS = (1, 4, 16, 64, 256)
 _SHAPE = (120, 120)
@@ -56,7 +56,7 @@ def bayer(trial: MaskTrial) -> str:
     for cfa in BAYER_ORDERS:
         for count, mask in trial.masks(cfa).items():
             # A graded mask has too many values for each to be a level.
-            if len(np.unique(mask)) <= 2 * count and starves_a_colour(mask, cfa):
+            if len(np.unique(mask)) <= 2 * count and Cfa(cfa).is_starved_by(mask):
                 raise Breach(
                     f"under {cfa} with {count} levels, some colour never gets some level; "
                     "lay the mask out with request.by_colour"

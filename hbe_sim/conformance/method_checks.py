@@ -11,7 +11,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import UnsupportedError
 from hbe_sim.conformance import trials
 from hbe_sim.conformance.trials import SHAPE, Breach, Trial, codes, rms, textured_scene
-from hbe_sim.model.cfa import BAYER_ORDERS, SITES
+from hbe_sim.model.cfa import BAYER_ORDERS, Cfa
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.observing import observe, observe_image
 from hbe_sim.restoration.runner import Job, run_tiles
@@ -132,8 +132,8 @@ def bayer(trial: Trial) -> str | None:
     }
     for cfa in BAYER_ORDERS:
         mosaic = trial.solve(trial.shoot(scene, cfa))
-        for (y, x), name in zip(SITES, cfa, strict=True):
-            found = float(mosaic[y::2, x::2].mean())
+        for plane, name in Cfa.planes_of(Cfa(cfa)):
+            found = float(mosaic[plane].mean())
             if abs(found - colour[name]) > 0.15 * colour[name] + abs(alone[name] - colour[name]):
                 raise Breach(
                     f"under {cfa}, a flat colour's {name} came back as {found:.4g}, not "

@@ -1,13 +1,8 @@
-"""What a camera and its levels can measure, in closed form.
+"""What one pixel of a design can measure before any reconstruction, in closed form."""
 
-The noise is that of one pixel before any reconstruction: shot, dark, readout, DSNU, row and
-rounding noise, the mask's random error, and PRNU where it is not divided out.
-"""
-
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,56 +10,16 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import parse_exposure_time, parse_number
-from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera, checked_camera
+from hbe_sim.evaluation.response import Response, response_of
+from hbe_sim.model.camera import Camera
 from hbe_sim.model.mask_pattern import PAPER_LEVELS, parse_levels, parse_shares
-from hbe_sim.model.mechanism import (
-    OPTICAL,
-    amplification,
-    dark_electrons,
-    parse_mechanism,
-    read_variance,
-    shutter_time,
-)
-from hbe_sim.simulation.faults import limited_by_well
+from hbe_sim.simulation.design import Design
 
 _POINTS_PER_STOP = 16
 _LOWEST_PLOTTED_SNR = -12.0
-_HIGHEST_SNR = 300.0
-
-
-@dataclass(frozen=True, eq=False)
-class PixelNoise:
-    """The noise of each level; the arrays have a row for each.
-
-    A signal ``n`` is counted in electrons at the camera's own gain, so it is ``level x time x
-    irradiance`` under every mechanism. Its variance is ``floor + shot n + (relative n)²``, and it
-    clips at ``capacity``, which is 0 where the mean ``dark`` signal alone fills the pixel.
-    """
-
-    floor: Array
-    shot: Array
-    relative: float
-    capacity: Array
-    dark: Array
-
-    def variance(self, signal: Array) -> Array:
-        """In the signal's unit, squared."""
-        return np.asarray(self.floor + self.shot * signal + (self.relative * signal) ** 2)
-
-    def snr(self, signal: Array) -> Array:
-        """In dB, as if the pixel never clipped."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(20 * np.log10(signal / np.sqrt(self.variance(signal))))
-
-    def signal_for(self, snr: float) -> Array:
-        """The inverse of `snr`: the root of a quadratic; infinite past what fixed noise allows."""
-        power = 10 ** (min(max(snr, -_HIGHEST_SNR), _HIGHEST_SNR) / 10)
-        headroom, linear = 1 - power * self.relative**2, power * self.shot
-        if headroom <= 0:
-            return np.full(self.floor.shape, np.inf)
-        return np.asarray(
-            (linear + np.sqrt(linear**2 + 4 * headroom * power * self.floor)) / (2 * headroom)
-        )
+_MOST_LEVELS = 16  # a mask with more is described by so many of them
+_SEARCHED_STOPS, _BISECTIONS = 120, 44
+_JUST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -107,26 +62,30 @@ class SnrCurve:
 
 
 def snr_curve(
-    camera: Camera,
-    levels: Sequence[float] | str = PAPER_LEVELS,
+    camera: Camera | Design,
+    levels: Sequence[float] | str | None = None,
     irradiance: ArrayLike | None = None,
     *,
     shares: Sequence[float] | str | None = None,
     min_snr: float = 0.0,
     exposure_time: float | str = 1.0,
     use_prnu: bool = True,
-    mechanism: str = OPTICAL,
+    mechanism: str | None = None,
 ) -> SnrCurve:
     """The signal-to-noise ratio (SNR) of one pixel against the light on it, before reconstruction.
 
     Parameters
     ----------
-    camera, levels, mechanism
-        The sensor, its exposure levels, and how they are made: ``optical``, ``time`` or ``gain``.
+    camera
+        A whole `Design`, or a `Camera` behind a random mask. Crosstalk, blooming and the mask's
+        faults count: each level is judged by its median pixel in even light.
+    levels, mechanism
+        The exposure levels, and how they are made: ``optical``, ``time`` or ``gain``. By default
+        they are the design's, or for a camera filters of 1, 8, 64 and 512.
     irradiance
         Where to evaluate the curve, in electrons per second; by default over the whole range.
     shares
-        Each level's share of the pixels; equal ones by default.
+        Each level's share of the pixels; by default the design's, or equal ones.
     min_snr
         The SNR in dB from which a pixel counts as usable.
     exposure_time
@@ -146,99 +105,111 @@ def snr_curve(
     >>> curve.snr.round(1).tolist()
     [31.9, 40.0]
     """
-    exposures, seconds = parse_levels(levels), parse_exposure_time(exposure_time)
-    noise = _checked_noise(camera, exposures, seconds, use_prnu, mechanism)
-    per_unit = seconds * np.array(exposures)[:, None]
-    light = _whole_range(noise, per_unit) if irradiance is None else _checked_light(irradiance)
-    signal = per_unit * light.ravel()
-    by_level = np.where(signal < noise.capacity, noise.snr(signal), -np.inf).reshape(
-        -1, *light.shape
-    )
-    usable = by_level >= parse_number(min_snr, "min_snr")
-    clips = (noise.capacity / per_unit).ravel()
-    at_clips = noise.snr(per_unit * clips)
-    falling = np.unique(exposures, return_index=True)[1][::-1]
-    dips = tuple(
-        Dip(float(clips[high]), float(at_clips[high, high]), float(at_clips[low, high]))
-        for high, low in itertools.pairwise(falling)
-    )
-    share = np.tensordot(parse_shares(shares, len(exposures)), usable, 1)
-    return SnrCurve(exposures, light, by_level.max(axis=0), by_level, share, dips)
+    sensor = _sensor(camera, levels, PAPER_LEVELS, shares, mechanism, exposure_time, use_prnu)
+    light = sensor.whole_range() if irradiance is None else _checked_light(irradiance)
+    by_level = sensor.snr(light.ravel()).reshape(-1, *light.shape)
+    share = np.tensordot(sensor.shares, by_level >= parse_number(min_snr, "min_snr"), 1)
+    clips = sensor.clips[:-1]
+    before, after = (sensor.snr(clips * side).max(axis=0) for side in (1 - _JUST, 1 + _JUST))
+    dips = tuple(Dip(*figures) for figures in np.transpose([clips, before, after]).tolist())
+    return SnrCurve(sensor.levels, light, by_level.max(axis=0), by_level, share, dips)
 
 
 def dynamic_range(
-    camera: Camera,
-    levels: Sequence[float] | str = (1.0,),
+    camera: Camera | Design,
+    levels: Sequence[float] | str | None = None,
     *,
     min_snr: float = 0.0,
     exposure_time: float | str = 1.0,
     use_prnu: bool = True,
-    mechanism: str = OPTICAL,
+    mechanism: str | None = None,
 ) -> float:
     """The range of light over which some level reaches a given signal-to-noise ratio.
 
     Parameters
     ----------
     camera, levels, min_snr, exposure_time, use_prnu, mechanism
-        As for `snr_curve`. By default the sensor has no mask.
+        As for `snr_curve`. By default a camera has no mask.
 
     Returns
     -------
     float
         The range in stops. A dip under ``min_snr`` breaks it, and the longest piece counts.
     """
-    exposures = sorted(parse_levels(levels), reverse=True)
-    noise = _checked_noise(
-        camera, exposures, parse_exposure_time(exposure_time), use_prnu, mechanism
-    )
-    ends = np.hstack([noise.signal_for(parse_number(min_snr, "min_snr")), noise.capacity])
+    sensor = _sensor(camera, levels, (1.0,), None, mechanism, exposure_time, use_prnu)
     longest, start, stop = 1.0, math.inf, 0.0
-    for low, high in sorted((ends / np.array(exposures)[:, None]).tolist()):
-        start, stop = low if low > stop else start, max(stop, high)
+    thresholds = sensor.thresholds(parse_number(min_snr, "min_snr"))
+    for low, high in zip(thresholds.tolist(), sensor.clips.tolist(), strict=True):
+        start, stop = low if low > stop * (1 + 10 * _JUST) else start, high * (low < high)
         longest = max(longest, high / start)
     return math.log2(longest)
 
 
-def pixel_noise(
-    camera: Camera,
-    levels: Sequence[float],
-    exposure_time: float,
-    use_prnu: bool = True,
-    mechanism: str = OPTICAL,
-) -> PixelNoise:
-    """The noise of one pixel of ``camera`` at each of these levels."""
-    column, mechanism = np.array(levels, float)[:, None], parse_mechanism(mechanism)
-    amplified = amplification(mechanism, column)
-    camera = limited_by_well(checked_camera(camera), float(amplified.min()))
-    dark = amplified * dark_electrons(camera, mechanism, column, exposure_time)
-    rounding = ROUNDING_VARIANCE * (1 + (camera.adc_step**2 if camera.adc_step > 1 else 0))
-    readout = read_variance(camera, amplified) + camera.dsnu**2 + camera.row_noise**2 + rounding
-    prnu = camera.prnu if camera.prnu_map is None else float(camera.prnu_map.std())
-    has_filters = mechanism == OPTICAL and len(set(levels)) > 1
-    relative = math.hypot(0 if use_prnu else prnu, camera.mask_error * has_filters)
-    floor = amplified * dark + readout / camera.gain**2
-    return PixelNoise(floor, amplified, relative, np.maximum(camera.full_well - dark, 0), dark)
+@dataclass(frozen=True, eq=False)
+class _Sensor:
+    levels: tuple[float, ...]
+    shares: Array
+    response: Response
+
+    @property
+    def clips(self) -> Array:
+        """The irradiances at which something clips, rising. Between them the SNR only rises."""
+        return np.unique(self.response.clip)
+
+    def snr(self, light: Array) -> Array:
+        """In dB, with a row for each level."""
+        precision = (light < self.response.clip) / self.response.variance(light)
+        with np.errstate(divide="ignore"):
+            return np.asarray(10 * np.log10(light**2 * precision))
+
+    def thresholds(self, snr: float) -> Array:
+        """For each span that ends at one of ``clips``, where it reaches ``snr``; or its end."""
+        high = self.clips
+        low = np.append(high[0] * 2.0**-_SEARCHED_STOPS, high[:-1])
+        for _ in range(_BISECTIONS):
+            middle = np.sqrt(low * high)
+            is_enough = self.snr(middle).max(axis=0) >= snr
+            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+        return high
+
+    def whole_range(self) -> Array:
+        """From under the noise to past saturation, with a point on each side of every clip."""
+        low = min(self.thresholds(_LOWEST_PLOTTED_SNR)[0], self.clips[0] / 2)
+        high = 2 * self.clips[-1]
+        grid = np.geomspace(low, high, math.ceil(_POINTS_PER_STOP * math.log2(high / low)))
+        return np.union1d(grid, np.outer(self.clips, [1 - _JUST, 1 + _JUST]))
 
 
-def _checked_noise(
-    camera: Camera, levels: Sequence[float], exposure_time: float, use_prnu: bool, mechanism: str
-) -> PixelNoise:
-    noise = pixel_noise(camera, levels, exposure_time, use_prnu, mechanism)
-    if not noise.capacity.all():
-        seconds = shutter_time(parse_mechanism(mechanism), max(levels), exposure_time)
-        raise InputError(
-            f"dark current alone saturates this camera in {camera.dark_time or seconds:g} s; "
-            "shorten the exposure or the camera's dark_time"
-        )
-    return noise
-
-
-def _whole_range(noise: PixelNoise, per_unit: Array) -> Array:
-    """From under the noise to past saturation, with a point on each side of every clip."""
-    low = (np.minimum(noise.signal_for(_LOWEST_PLOTTED_SNR), noise.capacity / 2) / per_unit).min()
-    high = 2 * (noise.capacity / per_unit).max()
-    grid = np.geomspace(low, high, math.ceil(_POINTS_PER_STOP * math.log2(high / low)))
-    return np.union1d(grid, np.outer(noise.capacity / per_unit, [1 - 1e-9, 1 + 1e-9]))
+def _sensor(
+    given: Camera | Design,
+    levels: Sequence[float] | str | None,
+    usual_levels: Sequence[float],
+    shares: Sequence[float] | str | None,
+    mechanism: str | None,
+    exposure_time: float | str,
+    use_prnu: bool,
+) -> _Sensor:
+    is_whole = isinstance(given, Design)
+    design = given if isinstance(given, Design) else Design(given, "random", tuple(usual_levels))
+    design = replace(
+        design,
+        levels=design.levels if levels is None else parse_levels(levels),
+        mechanism=mechanism or design.mechanism,
+        mask_options=design.mask_options if is_whole else {"shares": shares},
+    )
+    mask, exposures, counts = design.mask_sample(), design.levels, None
+    if is_whole:
+        ranks = (np.arange(_MOST_LEVELS) + 0.5) / _MOST_LEVELS
+        found, counts = np.unique(mask, return_counts=True)
+        if len(found) > _MOST_LEVELS:
+            found, counts = np.unique(
+                np.quantile(mask, ranks, method="nearest"), return_counts=True
+            )
+        exposures = tuple(float(str(level)) for level in found)
+    column, seconds = np.array(exposures)[:, None], parse_exposure_time(exposure_time)
+    response = response_of(design.camera, design.mechanism, column, mask, seconds, use_prnu)
+    weights = parse_shares(counts if shares is None else shares, len(exposures))
+    return _Sensor(exposures, weights, response)
 
 
 def _checked_light(irradiance: ArrayLike) -> Array:
@@ -249,3 +220,31 @@ def _checked_light(irradiance: ArrayLike) -> Array:
     if not (np.isfinite(light) & (light >= 0)).all():
         raise InputError("the irradiance must be finite and 0 or more, in electrons per second")
     return light
+
+
+@dataclass(frozen=True, eq=False)
+class PixelNoise:
+    """The noise of each level, as `prediction` takes it."""
+
+    floor: Array
+    shot: Array
+    relative: float
+    capacity: Array
+    dark: Array
+
+    def variance(self, signal: Array) -> Array:
+        return np.asarray(self.floor + self.shot * signal + (self.relative * signal) ** 2)
+
+
+def pixel_noise(
+    camera: Camera, levels: Sequence[float], seconds: float, use_prnu: bool, mechanism: str
+) -> PixelNoise:
+    from hbe_sim.model import noise
+    from hbe_sim.model.mechanism import dark_electrons
+
+    column = np.array(levels, float)[:, None]
+    camera = noise.limited_by_well(camera, mechanism, column)
+    found = noise.pixel_noise(camera, mechanism, column, prnu_known=use_prnu)
+    dark = found.shot * dark_electrons(camera, mechanism, column, seconds)
+    capacity = np.maximum(camera.full_well - dark, 0)
+    return PixelNoise(found.floor + found.shot * dark, found.shot, found.relative, capacity, dark)

@@ -4,14 +4,15 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array, checked_image, frozen
 from hbe_sim.base.errors import InputError
-from hbe_sim.base.options import Option
 from hbe_sim.base.spelling import find_name, match_keys, parse_numbers
+from hbe_sim.model.figures import REQUIRED, figure, figures_of
+from hbe_sim.model.figures import CameraParameter as CameraParameter
 
 ROUNDING_VARIANCE = 1 / 12  # DN^2; in every measurement, and not in a camera's read_variance
 MECHANISMS = ("optical", "time", "gain")  # see model/mechanism.py
@@ -19,102 +20,113 @@ MECHANISMS = ("optical", "time", "gain")  # see model/mechanism.py
 MAPS = ("prnu_map", "mask_map", "bad_pixel_map")  # fields with a value for each pixel
 
 
-@dataclass(frozen=True)
-class CameraParameter:
-    """One numeric field of `Camera`, described for forms, files and studies.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Conversion:
+    """Conversion. How electrons become raw values."""
 
-    Attributes
-    ----------
-    name, unit, help
-        The field's name, its unit (empty for a pure number), and a sentence that explains it.
-    minimum, maximum
-        The lowest and the highest value allowed.
-    integer
-        Whether it must be a whole number.
-    """
-
-    name: str
-    unit: str
-    help: str
-    minimum: float = 0.0
-    maximum: float = math.inf
-    integer: bool = False
-
-    def parse(self, value: object) -> float:
-        """Check a value for this parameter.
-
-        Parameters
-        ----------
-        value
-            A number in the parameter's unit, or text that spells one.
-
-        Returns
-        -------
-        float
-            The number. One outside the bounds raises `InputError`.
-        """
-        option = dataclasses.replace(self.option(float("nan")), name=f"the camera's {self.name}")
-        return cast(float, option.parse(value))
-
-    def option(self, default: float) -> Option:
-        """Describe this parameter as an option, for a form that edits it.
-
-        Parameters
-        ----------
-        default
-            The value at which the form starts.
-
-        Returns
-        -------
-        Option
-            It has the parameter's name, help and bounds.
-        """
-        high = self.maximum if math.isfinite(self.maximum) else None
-        kind = int if self.integer else float
-        return Option(self.name, kind, default, self.help, self.minimum, high)
+    gain: float = figure("DN/e-", "Raw units per electron.", REQUIRED, minimum=1e-6)
+    read_variance: float = figure("DN²", "Variance of the readout noise.", REQUIRED)
+    black_level: float = figure("DN", "Raw value in the dark.", REQUIRED, minimum=-(2**31))
+    saturation: float = figure(
+        "DN", "Raw value at which a pixel clips.", REQUIRED, maximum=2**32 - 1
+    )
+    input_noise: float = figure(
+        "e-", "The part of the readout noise that arises before the amplifier."
+    )
+    adc_bits: int = figure(
+        "bit", "Depth of the converter; 0 for one code for each DN.", maximum=32, integer=True
+    )
 
 
-def _about(unit: str, help: str, **bounds: float) -> dict[str, Any]:
-    return {"unit": unit, "help": help, **bounds}
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Pixel:
+    """Pixel. How light becomes electrons."""
+
+    pixel_pitch: float = figure("µm", "The distance between pixels; 0 if unknown.", maximum=1e4)
+    quantum_efficiency: float = figure(
+        "", "Electrons for each photon of green light; 0 if unknown.", maximum=1
+    )
+    well_capacity: float = figure(
+        "e-", "The charge that a pixel holds before it overflows; 0 for what the converter spans."
+    )
+    dark_current: float = figure("e-/s", "Electrons that a pixel gathers in the dark.")
+    dark_time: float = figure(
+        "s", "How long dark current gathers; 0 for as long as a pixel is open."
+    )
 
 
-def _optional(unit: str, help: str, **bounds: float) -> Any:
-    """A field that is off at 0, its default."""
-    return field(default=0, metadata=_about(unit, help, **bounds))
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Unevenness:
+    """Unevenness. How pixels and rows differ from each other."""
+
+    prnu: float = figure("", "Relative standard deviation of the pixels' gains.", maximum=0.25)
+    dsnu: float = figure("DN", "Standard deviation of the pixels' black levels.", maximum=2**32)
+    row_noise: float = figure(
+        "DN", "Standard deviation of an offset that each row draws in each shot.", maximum=2**32
+    )
+    hot_pixels: float = figure("", "Share of the pixels that always read saturation.", maximum=0.5)
+    dead_pixels: float = figure("", "Share of the pixels that gather no charge.", maximum=0.5)
+    pattern_seed: int = figure(
+        "", "Which specimen of the camera: seeds its fixed patterns.", integer=True
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Camera:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Leaks:
+    """Leaks. What mixes a pixel with its neighbours."""
+
+    lens_blur: float = figure("px", "Standard deviation of the lens's Gaussian blur.", maximum=50)
+    crosstalk: float = figure(
+        "", "Share of a pixel's light that its four neighbours get.", maximum=0.8
+    )
+    blooming: float = figure(
+        "",
+        "Share of the charge past the well capacity that spills into the four neighbours.",
+        maximum=1,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _MaskFaults:
+    """Mask faults. How a mask of filters departs from its design."""
+
+    mask_error: float = figure(
+        "", "Relative standard deviation of each pixel's transmittance.", maximum=0.25
+    )
+    mask_density_error: float = figure(
+        "", "Relative error of every level's optical density.", minimum=-1, maximum=1
+    )
+    mask_shift_x: float = figure(
+        "px", "How far the mask sits to the right of the sensor.", minimum=-1, maximum=1
+    )
+    mask_shift_y: float = figure(
+        "px", "How far the mask sits below the sensor.", minimum=-1, maximum=1
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
     """The figures of a sensor: how it turns electrons into raw values, and with what noise.
 
-    Only the first four are required. DN stands for digital number, the unit of raw values.
-    `camera_parameters` gives the unit, the meaning and the bounds of every number.
+    Only the first four are required, and faults are off at 0. DN stands for digital number, the
+    unit of raw values. `camera_parameters` gives the unit, the meaning
+    and the bounds of every number.
 
     Parameters
     ----------
-    gain
-        DN per electron.
-    read_variance
-        The variance of the readout noise, in DN².
-    black_level, saturation
-        The raw value in the dark, and the one at which a pixel clips, in DN.
-    prnu
-        Photo-response non-uniformity: the relative standard deviation of the pixels' gains.
-    input_noise, well_capacity
-        The part of the readout noise that arises before the amplifier, and the charge that a pixel
-        holds. Both are in electrons.
-    pixel_pitch, quantum_efficiency
-        The distance between pixels in µm, and the electrons for each photon. `illuminate` needs
-        both.
-    dsnu, dark_current, dark_time, row_noise, hot_pixels, dead_pixels, adc_bits
-        Faults of the pixels and the readout, each off at 0. `simulate` applies faults, and
-        `reconstruct` ignores them unless it is told to correct them.
+    gain, read_variance, black_level, saturation
+        DN per electron; the variance of the readout noise in DN²; the raw value in the dark; and
+        the one at which a pixel clips.
+    input_noise, adc_bits
+        The readout noise that arises before the amplifier, in electrons, and the converter's depth.
+    pixel_pitch, quantum_efficiency, well_capacity, dark_current, dark_time
+        The pixel. `illuminate` needs the first two.
+    prnu, dsnu, row_noise, hot_pixels, dead_pixels, pattern_seed
+        Unevenness: photo-response and dark-signal non-uniformity, noisy rows and defects.
     lens_blur, crosstalk, blooming
-        Faults that mix a pixel with its neighbours.
+        Leaks between pixels. `reconstruct` leaves faults alone unless it is told to correct them.
     mask_error, mask_density_error, mask_shift_x, mask_shift_y
         Faults of an optical mask.
-    pattern_seed
-        Which specimen of the camera this is. It seeds the fixed patterns.
     name, source
         What the camera is called, and where its figures come from.
     assumed
@@ -128,71 +140,13 @@ class Camera:
         How the levels of ``mask_map`` are made, if that is known: one of `MECHANISMS`.
     """
 
-    gain: float = field(metadata=_about("DN/e-", "Raw units per electron.", minimum=1e-6))
-    read_variance: float = field(metadata=_about("DN²", "Variance of the readout noise."))
-    black_level: float = field(metadata=_about("DN", "Raw value in the dark.", minimum=-(2**31)))
-    saturation: float = field(
-        metadata=_about("DN", "Raw value at which a pixel clips.", maximum=2**32 - 1)
-    )
-    prnu: float = _optional("", "Relative standard deviation of the pixels' gains.", maximum=0.25)
-    input_noise: float = _optional(
-        "e-", "The part of the readout noise that arises before the amplifier."
-    )
-    well_capacity: float = _optional(
-        "e-", "The charge that a pixel holds before it overflows; 0 for what the converter spans."
-    )
-    pixel_pitch: float = _optional("µm", "The distance between pixels; 0 if unknown.", maximum=1e4)
-    quantum_efficiency: float = _optional(
-        "", "Electrons for each photon of green light; 0 if unknown.", maximum=1
-    )
-    dsnu: float = _optional("DN", "Standard deviation of the pixels' black levels.", maximum=2**32)
-    dark_current: float = _optional("e-/s", "Electrons that a pixel gathers in the dark.")
-    dark_time: float = _optional(
-        "s", "How long dark current gathers; 0 for as long as a pixel is open."
-    )
-    row_noise: float = _optional(
-        "DN", "Standard deviation of an offset that each row draws in each shot.", maximum=2**32
-    )
-    hot_pixels: float = _optional(
-        "", "Share of the pixels that always read saturation.", maximum=0.5
-    )
-    dead_pixels: float = _optional("", "Share of the pixels that gather no charge.", maximum=0.5)
-    adc_bits: int = _optional(
-        "bit", "Depth of the converter; 0 for one code for each DN.", maximum=32, integer=True
-    )
-    lens_blur: float = _optional(
-        "px", "Standard deviation of the lens's Gaussian blur.", maximum=50
-    )
-    crosstalk: float = _optional(
-        "", "Share of a pixel's light that its four neighbours get.", maximum=0.8
-    )
-    blooming: float = _optional(
-        "",
-        "Share of the charge past the well capacity that spills into the four neighbours.",
-        maximum=1,
-    )
-    mask_error: float = _optional(
-        "", "Relative standard deviation of each pixel's transmittance.", maximum=0.25
-    )
-    mask_density_error: float = _optional(
-        "", "Relative error of every level's optical density.", minimum=-1, maximum=1
-    )
-    mask_shift_x: float = _optional(
-        "px", "How far the mask sits to the right of the sensor.", minimum=-1, maximum=1
-    )
-    mask_shift_y: float = _optional(
-        "px", "How far the mask sits below the sensor.", minimum=-1, maximum=1
-    )
-    pattern_seed: int = _optional(
-        "", "Which specimen of the camera: seeds its fixed patterns.", integer=True
-    )
     name: str = "custom"
     source: str = ""
     assumed: tuple[str, ...] = ()
     colour_matrix: tuple[tuple[float, ...], ...] | None = None
-    prnu_map: Array | None = field(default=None, compare=False, repr=False)
-    mask_map: Array | None = field(default=None, compare=False, repr=False)
-    bad_pixel_map: Array | None = field(default=None, compare=False, repr=False)
+    prnu_map: Array | None = field(default=None, repr=False)
+    mask_map: Array | None = field(default=None, repr=False)
+    bad_pixel_map: Array | None = field(default=None, repr=False)
     mask_mechanism: str | None = None
 
     def __post_init__(self) -> None:
@@ -223,6 +177,16 @@ class Camera:
             checked["mask_mechanism"] = find_name(self.mask_mechanism, MECHANISMS, "mechanism")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Camera)
+            and self.to_dict() == other.to_dict()
+            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in MAPS)
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.to_dict().items()))
 
     @property
     def full_well(self) -> float:
@@ -276,11 +240,9 @@ class Camera:
         dict
             Values by the names of the fields. The three maps are left out.
         """
-        return {
-            entry.name: getattr(self, entry.name)
-            for entry in dataclasses.fields(self)
-            if entry.name not in MAPS and getattr(self, entry.name) != entry.default
-        }
+        defaults = {entry.name: entry.default for entry in dataclasses.fields(self)}
+        values = {name: getattr(self, name) for name in _field_names() if name not in MAPS}
+        return {name: value for name, value in values.items() if value != defaults[name]}
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Camera":
@@ -297,8 +259,8 @@ class Camera:
             The camera with those figures.
         """
         values = match_keys(table, _field_names(), "camera parameter")
-        for entry in dataclasses.fields(cls):
-            if entry.default is dataclasses.MISSING and entry.name not in values:
+        for entry in dataclasses.fields(_Conversion):
+            if entry.default is REQUIRED and entry.name not in values:
                 raise InputError(
                     f"the camera has no {entry.name}; add it, in {entry.metadata['unit']}"
                 )
@@ -311,13 +273,9 @@ def camera_parameters() -> tuple[CameraParameter, ...]:
     Returns
     -------
     tuple of CameraParameter
-        Each field's name, unit, meaning and bounds.
+        Each field's name, unit, meaning and bounds, group by group.
     """
-    return tuple(
-        CameraParameter(entry.name, **entry.metadata)
-        for entry in dataclasses.fields(Camera)
-        if entry.metadata
-    )
+    return figures_of(Camera)
 
 
 def checked_camera(camera: object) -> Camera:
@@ -336,7 +294,8 @@ def checked_gains(data: Any, what: str) -> Array:
 
 
 def _field_names() -> list[str]:
-    return [entry.name for entry in dataclasses.fields(Camera)]
+    names = [entry.name for entry in (*camera_parameters(), *dataclasses.fields(Camera))]
+    return list(dict.fromkeys(names))
 
 
 def _checked_matrix(rows: Any) -> tuple[tuple[float, ...], ...]:

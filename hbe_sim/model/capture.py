@@ -48,7 +48,7 @@ class Capture:
     prnu_map
         Each pixel's relative gain, H x W, if it is known. By default it is the camera's.
     black_levels
-        Four black levels in DN that repeat every 2 x 2 pixels, row by row, in place of the camera's.
+        Four black levels in DN that repeat every 2 x 2 pixels, in place of the camera's.
     white_balance
         The multipliers of camera R, G and B that make a neutral surface grey, scaled to G = 1.
     orientation

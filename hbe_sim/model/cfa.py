@@ -123,6 +123,24 @@ class Cfa(str):
         """
         return spread(self.channels.astype(np.uint8), (shape[0], shape[1]))
 
+    def is_starved_by(self, tile: Array) -> bool:
+        """Ask whether a mask would keep some level from some colour.
+
+        Parameters
+        ----------
+        tile
+            The mask, or the tile that it repeats.
+
+        Returns
+        -------
+        bool
+            False if every filter gets every level.
+        """
+        rows, columns = np.lcm(self.period, tile.shape)
+        mask, channels = spread(tile, (rows, columns)), self.channel_map((rows, columns))
+        count = len(np.unique(tile))
+        return any(len(np.unique(mask[channels == n])) < count for n in range(len(self.filters)))
+
     def shifted(self, row: int, column: int, steps: tuple[int, int] = (1, 1)) -> "Cfa | None":
         """Give the array of a part of the frame.
 
@@ -266,7 +284,6 @@ def _mix(text: str) -> list[float]:
 
 
 def _mix_text(text: str) -> str:
-    terms = (
-        (np.format_float_positional(n, trim="-"), k) for n, k in zip(_mix(text), "RGB", strict=True)
-    )
-    return "+".join(k if n == "1" else n + k for n, k in terms if n != "0")
+    shares = (np.format_float_positional(share, trim="-") for share in _mix(text))
+    terms = zip(shares, "RGB", strict=True)
+    return "+".join(k if share == "1" else share + k for share, k in terms if share != "0")

@@ -9,7 +9,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.base.spelling import parse_integer, parse_numbers
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa, parse_cfa
 from hbe_sim.model.offer import Offer
 
 PAPER_LEVELS = (1.0, 8.0, 64.0, 512.0)
@@ -27,15 +27,18 @@ class MaskRequest:
     levels
         The relative exposures to use.
     cfa
-        The sensor's Bayer order, or None for monochrome.
+        The sensor's colour filters, or None for monochrome.
     rng
         The seeded random numbers. A pattern must draw from nothing else.
     """
 
     shape: tuple[int, int]
     levels: tuple[float, ...]
-    cfa: str | None
+    cfa: Cfa | None
     rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cfa", parse_cfa(self.cfa))
 
     def from_indices(self, indices: Array) -> Array:
         """Turn level numbers into exposures.
@@ -53,25 +56,22 @@ class MaskRequest:
         return np.asarray(np.array(self.levels, np.float32)[indices])
 
     def by_colour(self, lay_out: Callable[[tuple[int, int]], Array]) -> Array:
-        """Lay out each colour of a Bayer sensor on its own, so that every colour gets every level.
+        """Lay out each colour plane on its own, so that every colour gets every level.
 
         Parameters
         ----------
         lay_out
             A function that takes rows and columns, and returns level numbers of that shape. It is
-            called once for a monochrome sensor, and for each of the four planes of a Bayer one.
+            called once for a monochrome sensor, and for each pixel of a colour tile.
 
         Returns
         -------
         numpy.ndarray
             The mask, float32, H x W.
         """
-        if self.cfa is None:
-            return self.from_indices(np.broadcast_to(lay_out(self.shape), self.shape))
         mask = np.empty(self.shape, np.float32)
-        for y, x in SITES:
-            plane = mask[y::2, x::2]
-            if plane.size:
+        for window, _ in Cfa.planes_of(self.cfa):
+            if (plane := mask[window]).size:
                 plane[:] = self.from_indices(lay_out((plane.shape[0], plane.shape[1])))
         return mask
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any, TypeVar
 
 import pluggy
@@ -272,9 +272,6 @@ def _registry() -> _Registry:
 
 
 def _discover(registry: _Registry) -> None:
-    registry.load(
-        "hbe_masks", OWN_DISTRIBUTION, lambda: import_module("hbe_sim.simulation.patterns")
-    )
     disabled = {fold(name) for name in re.split(r"[,;\s]", os.environ.get(DISABLE_VARIABLE, ""))}
     found, unreadable = _entry_points()
     # Ours load first, so that no plugin can take a built-in name.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.neighbourhoods import SIDES, noise_floor
 
@@ -35,7 +36,7 @@ def find_hot(seen: Observation, share: float) -> Array:
     numpy.ndarray
         H x W, true at each hot pixel.
     """
-    step = 2 if seen.cfa else 1
+    step = np.array(Cfa.period_of(seen.cfa))
     light, noise = np.where(seen.known, seen.values, seen.lower_bound), np.sqrt(seen.variance)
     rows, columns = np.nonzero(seen.saturated)
     least = light - seen.known * _DEVIATIONS * noise
@@ -72,7 +73,7 @@ def find_dead(seen: Observation, is_black: Array, share: float) -> Array:
     """
     rows, columns = np.nonzero(is_black)
     light = np.where(seen.known, seen.values, seen.lower_bound)
-    around = _at(light, rows, columns, (2 if seen.cfa else 1) * _AROUND)
+    around = _at(light, rows, columns, _AROUND * Cfa.period_of(seen.cfa))
     darkest = np.fmin.reduce(around, 1)
     dead = np.zeros(seen.shape, bool)
     dead[rows, columns] = darkest > _DEAD_SIGNAL * np.sqrt(seen.read_variance[rows, columns])
@@ -92,7 +93,7 @@ def _glows(seen: Observation, least: Array, rows: Array, columns: Array, peak: A
     votes, is_wide = np.zeros(len(rows), int), np.zeros(len(rows), bool)
     floor = _GLOW * peak + noise_floor(seen)
     for index, offset in enumerate(_AROUND):
-        farther = offset + 2 * _AROUND if seen.cfa else _RING
+        farther = offset + _AROUND * seen.cfa.period if seen.cfa else _RING
         farther = farther[np.abs(farther).max(1) > 1]
         background = np.maximum(_upper_quartile(_at(measured, rows, columns, farther)), 0)
         light, value = (

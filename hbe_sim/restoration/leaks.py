@@ -14,6 +14,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.model.camera import Camera
+from hbe_sim.model.noise import well_capacity
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.neighbourhoods import SIDES, beside, contrast, floored
 from hbe_sim.simulation import faults
@@ -117,7 +118,7 @@ class Leaks:
         leak = self._crosstalk(~seen.known * guide)
         if not self.camera.blooming:
             return leak, np.zeros(guide.shape)
-        share, capacity = self.camera.blooming, faults.well_capacity(self.camera)
+        share, capacity = self.camera.blooming, well_capacity(self.camera)
         gathered = self.gathered(guide) + self.dark
         spill = np.zeros(guide.shape)
         for _ in range(faults.BLOOMING_STEPS):
@@ -138,7 +139,7 @@ class Leaks:
         given = camera.crosstalk * self.passed * guide / 4
         spilled = camera.blooming * self.own_rate * guide / 4
         if camera.blooming:
-            spilled *= self.own_rate * guide > faults.well_capacity(camera)
+            spilled *= self.own_rate * guide > well_capacity(camera)
         per_electron = seen.known * seen.shot_factor / guide
         variance, ratio = seen.variance_at(guide) / guide**2, seen.values / guide
         weights, total = np.zeros(guide.shape), np.zeros(guide.shape)

@@ -19,8 +19,8 @@ import numpy as np
 from scipy import ndimage
 
 from hbe_sim.base.arrays import Array, Window
-from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import TIME
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.neighbourhoods import beside, colours
@@ -95,7 +95,7 @@ def find_motion_blur(
     grid = tuple(-(-size // _CELL) for size in capture.shape)
     found = {long: np.zeros((3, *grid), np.float32) for _, long in pairs}
     for tile in plan_tiles(capture.shape, _REACH, (_CELL, _CELL), _TILE) if pairs else ():
-        seen = _with_all_noise(observe_window(tile.outer), capture.camera)
+        seen = observe_window(tile.outer)
         stops, measured = _stops(seen.exposure, shortest), seen.known | seen.saturated
         for short, long in pairs:
             fields = measured & (stops == short), measured & (stops == long)
@@ -136,7 +136,7 @@ def _compare(seen: Observation, fields: tuple[Array, Array], cap: float) -> Arra
     code = (2 * light / (np.sqrt(unit) + np.sqrt(read))).astype(np.float32)
     noise = ((light < cap) * seen.variance_at(light) / unit).astype(np.float32)
 
-    share, lost, detail, roughest = _lost_detail(code, noise, fields, 2 if seen.cfa else 1)
+    share, lost, detail, roughest = _lost_detail(code, noise, fields, Cfa.period_of(seen.cfa))
     smear = _smear(code, noise, fields, colours(seen))
     smear = np.maximum(smear - _ALIASING * (roughest + 1), 0)
     evidence = np.maximum(share - _USUAL_LOSS, _TRACE * (smear > 0))
@@ -145,7 +145,9 @@ def _compare(seen: Observation, fields: tuple[Array, Array], cap: float) -> Arra
     return np.array([evidence, np.sqrt(error * scale), error / (detail + 2 * _FAINT)])
 
 
-def _lost_detail(code: Array, noise: Array, fields: tuple[Array, Array], step: int) -> Array:
+def _lost_detail(
+    code: Array, noise: Array, fields: tuple[Array, Array], step: tuple[int, int]
+) -> Array:
     """Detail is the mean squared difference between nearby pixels of one level, less its noise.
 
     Returns four measures for each cell: the share of it that the long level lacks over a wide
@@ -153,7 +155,7 @@ def _lost_detail(code: Array, noise: Array, fields: tuple[Array, Array], step: i
     """
     sums = np.zeros((5, *_cell_sums(code).shape))
     roughest = np.zeros(sums.shape[1:])
-    for lag in step * np.array(_LAGS):
+    for lag in np.multiply(_LAGS, step):
         pairs = [pixels & beside(pixels, lag) for pixels in fields]
         if not all(pixels.any() for pixels in pairs):
             continue
@@ -194,13 +196,6 @@ def _smear(code: Array, noise: Array, fields: tuple[Array, Array], planes: list[
         apart = np.maximum(abs(means[0] - means[1]) - slack, 0)
         total += _mean_near(apart**2 - _NOISE_SLACK * chance, is_seen)
     return np.asarray(np.maximum(total / len(planes), 0))
-
-
-def _with_all_noise(seen: Observation, camera: Camera) -> Observation:
-    """The readout's faults roughen the short level most, so they must not pass for detail."""
-    readout = camera.dsnu**2 + camera.row_noise**2 + (camera.adc_step**2 - 1) / 12
-    added = readout * (seen.shot_factor / camera.gain) ** 2
-    return dataclasses.replace(seen, read_variance=seen.read_variance + added)
 
 
 def _stops(levels: Array, shortest: float) -> Array:

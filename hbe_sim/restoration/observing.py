@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import parse_number
-from hbe_sim.model.camera import ROUNDING_VARIANCE
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.mechanism import amplification, read_variance
+from hbe_sim.model.mechanism import read_variance
+from hbe_sim.model.noise import pixel_noise
 from hbe_sim.model.observation import Observation
 from hbe_sim.model.tiles import spread
 
@@ -16,7 +16,8 @@ from hbe_sim.model.tiles import spread
 def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
     """Raw values as irradiance (eq. 14), with their noise.
 
-    Lens shading is divided out of the values and of their noise. Bad pixels are not known.
+    Lens shading is divided out of the values and of their noise. Bad pixels are not known. The
+    noise includes the camera's DSNU, unless the capture has a black offset for every pixel.
 
     Parameters
     ----------
@@ -38,22 +39,26 @@ def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
     if capture.shading is not None:
         electrons_per_unit *= spread(capture.shading, capture.shape)
     raw_per_unit = camera.gain * electrons_per_unit
-    amplified = amplification(capture.mechanism, exposure)
+    has_dark_frame = np.shape(capture.black_offsets) == capture.shape
+    noise = pixel_noise(
+        camera, capture.mechanism, exposure, prnu_known=gains is not None, dsnu_known=has_dark_frame
+    )
     saturated, black = capture.saturated, capture.black.astype(np.float64)
-    known, readout = ~saturated, read_variance(camera, amplified)
+    known, floor = ~saturated, noise.floor
     if capture.bad_pixels is not None:
         known &= ~spread(capture.bad_pixels, capture.shape)
     if capture.read_variance_factors is not None:
-        readout = readout * spread(capture.read_variance_factors, capture.shape)
+        extra = spread(capture.read_variance_factors, capture.shape) - 1
+        floor = floor + extra * read_variance(camera, noise.shot) / camera.gain**2
     return Observation(
         values=np.where(known, (capture.raw - black) / raw_per_unit, 0),
         known=known,
         saturated=saturated,
         lower_bound=np.where(saturated, (capture.white - black) / raw_per_unit, 0),
         exposure=exposure,
-        read_variance=(readout + ROUNDING_VARIANCE) / raw_per_unit**2,
-        shot_factor=amplified / electrons_per_unit,
-        prnu=camera.prnu if gains is None else 0.0,
+        read_variance=floor / electrons_per_unit**2,
+        shot_factor=noise.shot / electrons_per_unit,
+        prnu=noise.relative,
         cfa=capture.cfa,
         full_scale=capture.full_scale,
     )

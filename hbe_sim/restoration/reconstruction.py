@@ -185,7 +185,7 @@ def _warn_of_losses(capture: Capture, correct_faults: bool) -> None:
 
 def _refusal(method: Method, cfa: str | None, period: tuple[int, int] | None) -> str | None:
     if cfa is not None and not method.bayer:
-        return f"{method.name} does not handle a Bayer mosaic or other colour filters; use a monochrome sensor"
+        return f"{method.name} does not handle a Bayer or other mosaic; use a monochrome sensor"
     if period != (1, 1) and not method.missing:
         return f"{method.name} only denoises, and a mask leaves holes; use the mask 'none'"
     if period is None and not method.irregular:

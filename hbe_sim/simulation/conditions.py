@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array, checked_image
@@ -18,7 +19,15 @@ from hbe_sim.base.spelling import (
     parse_positive,
 )
 from hbe_sim.model.camera import Camera
-from hbe_sim.simulation.light import F_NUMBER, illuminate, parse_luminance
+from hbe_sim.model.cfa import Cfa
+from hbe_sim.simulation.light import (
+    F_NUMBER,
+    PERCENTILES,
+    illuminate,
+    parse_luminance,
+    parse_reference,
+    reference_value,
+)
 from hbe_sim.simulation.motion import Motion
 
 _MOST_STOPS = 60
@@ -49,7 +58,7 @@ class Conditions:
         99.9th percentile just under saturation.
     shutter_time
         The longest time, in seconds, for which any pixel may be open.
-    luminance, f_number
+    luminance, luminance_of, f_number
         Give the scene a real brightness, as `illuminate` does. Without a luminance, a time in
         seconds means something only if the scene is already in electrons per second.
     motion
@@ -62,6 +71,7 @@ class Conditions:
     exposure_stops: float | None = _optional(_parse_stops)
     shutter_time: float | None = _optional(partial(parse_exposure_time, what="the shutter time"))
     luminance: float | None = _optional(parse_luminance)
+    luminance_of: str | None = _optional(parse_reference)
     f_number: float | None = _optional(partial(parse_positive, what="the f-number"))
     motion: Motion | None = None
     seed: int = 0
@@ -80,8 +90,9 @@ class Conditions:
         object.__setattr__(self, "seed", parse_integer(self.seed, "the seed", 0))
         if None not in (self.exposure_time, self.exposure_stops):
             raise InputError("the exposure is given both in seconds and in stops; keep one")
-        if self.f_number is not None and self.luminance is None:
-            raise InputError("an f-number needs the scene's luminance; give that too")
+        if self.luminance is None and (self.f_number or self.luminance_of):
+            given = "an f-number" if self.f_number else "luminance_of"
+            raise InputError(f"{given} needs the scene's luminance; give that too")
 
     @property
     def is_timed(self) -> bool:
@@ -146,7 +157,29 @@ class Conditions:
         """
         if self.luminance is None:
             return checked_image(scene, "the scene", colour=True)
-        return illuminate(scene, camera, self.luminance, self.f_number or F_NUMBER)
+        f_number = self.f_number or F_NUMBER
+        return illuminate(scene, camera, self.luminance, f_number, of=self.luminance_of)
+
+    def luminances(self, scene: ArrayLike) -> dict[str, float]:
+        """Work out how dark and how bright these conditions make a scene.
+
+        Parameters
+        ----------
+        scene
+            Linear light, H x W or H x W x 3.
+
+        Returns
+        -------
+        dict
+            The cd/m² of its ``darkest`` parts (the 0.1th percentile), ``median``, ``highlights``
+            (the 99.9th) and ``brightest`` pixel. It is empty without a ``luminance``.
+        """
+        if self.luminance is None:
+            return {}
+        grey = Cfa.sample(checked_image(scene, "the scene", colour=True), None)
+        values = np.percentile(grey, list(PERCENTILES.values())).clip(0)
+        values *= self.luminance / reference_value(grey, self.luminance_of)
+        return dict(zip(PERCENTILES, values.tolist(), strict=True))
 
 
 def setting_names() -> list[str]:

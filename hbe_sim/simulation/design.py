@@ -11,6 +11,7 @@ from hbe_sim.base.files import PathLike, expanded
 from hbe_sim.base.options import parse_options
 from hbe_sim.base.spelling import match_keys
 from hbe_sim.io import camera_files
+from hbe_sim.io.mask_files import read_grid
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import Camera, checked_camera
 from hbe_sim.model.cfa import Cfa, parse_cfa
@@ -20,6 +21,7 @@ from hbe_sim.registry.discovery import get_mask_pattern, get_sensor_effect
 from hbe_sim.simulation.masks import make_mask, name_and_options, parse_levels
 
 VERSION = 2
+_SAMPLE_SIDE = 120  # a multiple of most tiles
 _REQUIRED = ("camera", "mask", "levels")
 
 
@@ -36,7 +38,7 @@ class Design:
     levels
         The mask's relative exposures, such as ``(1, 16)``.
     cfa
-        The Bayer order, such as ``"RGGB"``, or None for a monochrome sensor.
+        The colour filters, such as ``"RGGB"``, or None for a monochrome sensor.
     mechanism
         How the levels are made: ``optical`` (neutral filters), ``time`` (each pixel has its own
         exposure time) or ``gain`` (each pixel has its own analogue gain).
@@ -98,6 +100,18 @@ class Design:
             Each pixel's relative exposure, float32, of ``shape``.
         """
         return make_mask(self.mask, shape, self.levels, seed, cfa=self.cfa, **self.mask_options)
+
+    def mask_sample(self) -> Array:
+        """Lay out enough of the mask to hold each level among its usual neighbours.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each pixel's relative exposure. A mask from a file is given whole.
+        """
+        path = self.mask_options.get("path") if self.mask == "image" else None
+        sides = read_grid(path).shape if path else (1, 1)
+        return self.make_mask([n if 2 * n > _SAMPLE_SIDE else _SAMPLE_SIDE for n in sides])
 
     def save(self, path: PathLike) -> None:
         """Write the design as a TOML file that `load_design` reads, with the whole camera in it.

@@ -10,6 +10,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.model.camera import Camera
+from hbe_sim.model.noise import well_capacity
 
 _LOWEST_GAIN = 0.05
 BLOOMING_STEPS = 12
@@ -76,23 +77,6 @@ def spread_by_crosstalk(light: Array, camera: Camera) -> Array:
     return (1 - camera.crosstalk) * light + to_neighbours(camera.crosstalk * light)
 
 
-def well_capacity(camera: Camera) -> float:
-    """The electrons at which a pixel overflows. An assumed well outlasts the converter."""
-    if camera.well_capacity and "well_capacity" not in camera.assumed:
-        return camera.well_capacity
-    return max(camera.well_capacity, camera.full_well + _headroom(camera) / camera.gain)
-
-
-def limited_by_well(camera: Camera, amplification: float = 1.0) -> Camera:
-    """The camera with its saturation lowered, if its well fills before its converter does.
-
-    Camera makers do the same, or a full pixel would pass for a measurement.
-    """
-    full = camera.black_level + camera.gain * amplification * well_capacity(camera)
-    white = max(math.floor(full - _headroom(camera) + 1e-3), math.floor(camera.black_level) + 1)
-    return camera.replace(saturation=white) if white < math.floor(camera.saturation) else camera
-
-
 def bloom(electrons: Array, camera: Camera) -> Array:
     """Spill ``blooming`` of the charge past the well's capacity into the four neighbours.
 
@@ -118,13 +102,6 @@ def defects(camera: Camera, shape: tuple[int, ...]) -> tuple[Array, Array]:
     draws = Pattern.DEFECTS.rng(camera).random(math.prod(shape), np.float32)
     hot, dead = draws < camera.hot_pixels, draws >= 1 - camera.dead_pixels
     return np.flatnonzero(hot), np.flatnonzero(dead)
-
-
-def _headroom(camera: Camera) -> float:
-    """The raw units by which a pixel must pass saturation to read as such through the noise."""
-    return (
-        6 * math.sqrt(camera.read_variance + camera.dsnu**2 + camera.row_noise**2) + camera.adc_step
-    )
 
 
 def _shift(mask: Array, rows: float) -> Array:

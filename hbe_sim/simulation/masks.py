@@ -1,6 +1,5 @@
 """Making a mask by name, and what can be said about one."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from hbe_sim.base.options import parse_options
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.io.mask_files import is_mask_file
 from hbe_sim.model.camera import checked_gains
-from hbe_sim.model.cfa import SITES, parse_cfa
+from hbe_sim.model.cfa import parse_cfa
 from hbe_sim.model.mask_pattern import PAPER_LEVELS as PAPER_LEVELS
 from hbe_sim.model.mask_pattern import MaskPattern, MaskRequest, checked_shape
 from hbe_sim.model.mask_pattern import parse_levels as parse_levels
@@ -46,7 +45,7 @@ def make_mask(
     seed
         Seeds a random pattern.
     cfa
-        The sensor's Bayer order, so that the pattern can give every level to every colour.
+        The sensor's colour filters, so that the pattern can give every level to every colour.
     **options
         The pattern's own options, such as ``shares``. ``hbe-sim list masks`` names them.
 
@@ -102,16 +101,6 @@ def mask_period(mask: Array) -> tuple[int, int] | None:
     """
     rows, columns = _row_period(mask), _row_period(mask.T)
     return (rows, columns) if rows and columns else None
-
-
-def starves_a_colour(tile: Array, cfa: str) -> bool:
-    """Whether ``tile``, repeated pixel for pixel, would keep some level from some colour."""
-    rows, columns = (math.lcm(2, side) // side for side in tile.shape)
-    cells = np.tile(tile, (rows, columns))
-    seen: dict[str, set[float]] = {colour: set() for colour in cfa}
-    for (y, x), colour in zip(SITES, cfa, strict=True):
-        seen[colour].update(np.unique(cells[y::2, x::2]).tolist())
-    return not seen["R"] == seen["G"] == seen["B"]
 
 
 def _row_period(mask: Array) -> int | None:

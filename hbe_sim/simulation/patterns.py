@@ -1,4 +1,4 @@
-"""The built-in mask patterns, offered through the same hook as a plugin's."""
+"""The built-in mask patterns, which the entry point ``hbe_masks`` offers as any plugin would."""
 
 import math
 import warnings
@@ -11,17 +11,17 @@ from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.options import Range
 from hbe_sim.io import mask_files
 from hbe_sim.io.number_grid import parse_grid
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mask_pattern import PAPER_LEVELS, MaskPattern, MaskRequest, parse_shares
 from hbe_sim.registry.hookspecs import hookimpl
 from hbe_sim.simulation.blue_noise import blue_noise_thresholds
-from hbe_sim.simulation.masks import starves_a_colour
 
 Shares = Annotated[
     tuple[float, ...] | None, "Each level's share of the pixels, such as 2,1,1. Default: equal."
 ]
 Unit = Annotated[
     Literal["auto", "pixel", "cell"],
-    "What one entry covers under a CFA; auto takes the 2 x 2 cell if a colour would miss a level.",
+    "What one entry covers under a CFA; auto takes the colour tile if a colour would miss a level.",
 ]
 
 
@@ -35,8 +35,9 @@ def regular(request: MaskRequest) -> Array:
     count = len(request.levels)
     y, x = _one_period(request)
     indices = _lattice(y, x, count)
-    if request.cfa is not None:
-        indices = (_lattice(y // 2, x // 2, count) + 2 * (y % 2) + x % 2) % count
+    if (cfa := request.cfa) and (cfa.is_bayer or cfa.is_starved_by(indices)):
+        (down, row), (across, column) = divmod(y, cfa.period[0]), divmod(x, cfa.period[1])
+        indices = (_lattice(down, across, count) + cfa.period[1] * row + column) % count
     return mask_files.repeat_tile(request.from_indices(indices), request.shape)
 
 
@@ -158,10 +159,9 @@ def image(
 
 
 def _repeat(request: MaskRequest, exposures: Array, unit: str) -> Array:
-    if request.cfa and (
-        unit == "cell" or (unit == "auto" and starves_a_colour(exposures, request.cfa))
-    ):
-        exposures = exposures.repeat(2, 0).repeat(2, 1)
+    cfa = request.cfa
+    if cfa and (unit == "cell" or (unit == "auto" and cfa.is_starved_by(exposures))):
+        exposures = exposures.repeat(cfa.period[0], 0).repeat(cfa.period[1], 1)
     return mask_files.repeat_tile(exposures, request.shape)
 
 
@@ -172,7 +172,7 @@ def _edges(shares: tuple[float, ...] | None, count: int) -> Array:
 
 def _one_period(request: MaskRequest) -> tuple[Array, Array]:
     """Row and column numbers of a square over which a lattice of pixels or cells repeats."""
-    rows, columns = (min(length, 2 * len(request.levels)) for length in request.shape)
+    rows, columns = np.lcm(2, Cfa.period_of(request.cfa)) * len(request.levels)
     return np.arange(rows)[:, None], np.arange(columns)
 
 

@@ -13,13 +13,15 @@ from hbe_sim.base.arrays import Array, check_same_size, read_only
 from hbe_sim.base.errors import HbeWarning
 from hbe_sim.model.camera import Camera, checked_gains
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import OPTICAL, amplification, open_times
-from hbe_sim.simulation import faults, stages
+from hbe_sim.model.noise import limited_by_well
+from hbe_sim.simulation import stages
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.effects import Effects
 from hbe_sim.simulation.exposure import exposure_time_for
-from hbe_sim.simulation.masks import make_mask, mask_period, starves_a_colour
+from hbe_sim.simulation.masks import make_mask, mask_period
 from hbe_sim.simulation.motion import Motion
 
 
@@ -63,7 +65,7 @@ def simulate(
     Returns
     -------
     Capture
-        The raw frame with the mask as designed and the sharp truth, whatever the camera's faults.
+        The raw frame with the mask as designed. Its truth is the light after the lens, held still.
 
     Examples
     --------
@@ -107,16 +109,15 @@ def photograph(
     Returns
     -------
     Capture
-        The raw frame, with the scene as its truth.
+        The raw frame, with the light that reaches the sensor as its truth.
     """
     conditions, mechanism = conditions or Conditions(), design.mechanism
     image = conditions.light(scene, design.camera)
-    truth = stages.sensor_irradiance(image, design.camera, design.cfa)
+    truth = read_only(stages.through_lens(image, design))
     levels = lay_out(design, truth.shape, conditions.seed, mask)
     amplified = amplification(mechanism, levels)
-    camera = faults.limited_by_well(design.camera, float(amplified.min()))
-    seen = truth if truth.any() else stages.through_lens(image, truth, design)
-    seconds = exposure_time_for(seen, camera, levels, mechanism, conditions)
+    camera = limited_by_well(design.camera, mechanism, levels)
+    seconds = exposure_time_for(truth, camera, levels, mechanism, conditions)
     opened = open_times(mechanism, levels, seconds)
     effects = Effects(design, levels, opened, conditions.seed)
     gains, rng = (
@@ -124,7 +125,8 @@ def photograph(
         np.random.default_rng([conditions.seed, 2]),
     )
 
-    light = stages.through_lens(image, truth, design, conditions.motion, opened, delay)
+    motion = conditions.motion
+    light = stages.through_lens(image, design, motion, opened, delay) if motion else truth
     light = effects.apply("light", light)
     charge = stages.expected_electrons(light, camera, mechanism, levels, seconds, gains)
     charge = effects.apply("charge", stages.count_electrons(charge, rng))
@@ -147,10 +149,10 @@ def lay_out(
     return levels if design.cfa is None else _fit_to_cfa(levels, design.cfa)
 
 
-def _fit_to_cfa(mask: Array, cfa: str) -> Array:
+def _fit_to_cfa(mask: Array, cfa: Cfa) -> Array:
     """The monochrome regular tile would tie each colour to one level: lay it out for the CFA."""
     period = mask_period(mask) if min(mask.shape) >= 4 else None
-    if period is None or not starves_a_colour(tile := mask[: period[0], : period[1]], cfa):
+    if period is None or not cfa.is_starved_by(tile := mask[: period[0], : period[1]]):
         return mask
     for levels in (tile.ravel().tolist(), tile[0].tolist()):
         if np.array_equal(mask, make_mask("regular", mask.shape, levels)):
@@ -163,7 +165,7 @@ def _fit_to_cfa(mask: Array, cfa: str) -> Array:
             return read_only(make_mask("regular", mask.shape, levels, cfa=cfa))
     warnings.warn(
         f"this mask keeps some of its levels from some colours; pass cfa={cfa!r} to make_mask, "
-        "or let each of its entries cover a 2 x 2 cell",
+        "or let each of its entries cover a whole colour tile",
         HbeWarning,
         stacklevel=5,
     )

@@ -10,8 +10,9 @@ from hbe_sim.base.arrays import Array, checked_image, read_only
 from hbe_sim.base.errors import HbeWarning
 from hbe_sim.colour.matrices import scene_to_camera
 from hbe_sim.model.camera import Camera
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import OPTICAL, TIME, dark_electrons, read_variance
+from hbe_sim.model.noise import well_capacity
 from hbe_sim.simulation import faults
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.motion import Motion, averaged
@@ -24,14 +25,13 @@ _BAND_PIXELS = 2**18
 _MOST_DURATIONS = 16
 
 
-def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
+def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: Cfa | None) -> Array:
     """The light on the sensor's grid: a mosaic of the camera's colours, or else the luminance."""
-    return read_only(np.maximum(sample(_in_camera_colours(scene, camera, cfa), cfa), 0))
+    return read_only(np.maximum(Cfa.sample(_in_camera_colours(scene, camera, cfa), cfa), 0))
 
 
 def through_lens(
     scene: Array,
-    truth: Array,
     design: Design,
     motion: Motion | None = None,
     opened: ArrayLike = 0.0,
@@ -42,20 +42,18 @@ def through_lens(
     Both come before the colour filters, so a mosaic's channels are blurred apart.
     """
     camera, cfa = design.camera, design.cfa
-    if not (camera.lens_blur or motion):
-        return truth
-    image = truth if cfa is None else np.maximum(_in_camera_colours(scene, camera, cfa), 0)
-    image = faults.blur_by_lens(image, camera)
+    image = _in_camera_colours(scene, camera, cfa)
+    image = faults.blur_by_lens(np.maximum(image if cfa else Cfa.sample(image, None), 0), camera)
     if not motion:
-        return sample(image, cfa)
+        return Cfa.sample(image, cfa)
     durations = np.unique(opened)
     if len(durations) > _MOST_DURATIONS:
         durations = np.geomspace(durations[0], durations[-1], _MOST_DURATIONS)
     nearest = np.searchsorted(np.sqrt(durations[1:] * durations[:-1]), opened)
-    light = np.empty(truth.shape, np.float32)
+    light = np.empty(scene.shape[:2], np.float32)
     for index, seconds in enumerate(durations.tolist()):
         np.copyto(
-            light, sample(averaged(image, motion, delay, seconds), cfa), where=nearest == index
+            light, Cfa.sample(averaged(image, motion, delay, seconds), cfa), where=nearest == index
         )
     return light
 
@@ -114,7 +112,7 @@ def count_electrons(expected: Array, rng: np.random.Generator) -> Array:
 def overflow(counts: Array, camera: Camera) -> Array:
     """Charge past the well's capacity blooms into the neighbours, or else is lost."""
     if not camera.blooming:
-        return np.minimum(counts, faults.well_capacity(camera)) if camera.well_capacity else counts
+        return np.minimum(counts, well_capacity(camera)) if camera.well_capacity else counts
     return _by_bands(
         lambda rows: faults.bloom(counts[rows], camera), counts.shape, faults.BLOOMING_STEPS
     )
@@ -148,7 +146,7 @@ def convert(signal: Iterable[Array], camera: Camera) -> Array:
     return raw
 
 
-def _in_camera_colours(scene: ArrayLike, camera: Camera, cfa: str | None) -> Array:
+def _in_camera_colours(scene: ArrayLike, camera: Camera, cfa: Cfa | None) -> Array:
     image = checked_image(scene, "the scene", colour=True)
     return image if cfa is None else scene_to_camera(image, camera)
 

@@ -3,7 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from hbe_sim import Camera, InputError, dynamic_range, make_mask, observe, simulate, snr_curve
+from hbe_sim import (
+    Camera,
+    Conditions,
+    Design,
+    InputError,
+    dynamic_range,
+    make_mask,
+    observe,
+    photograph,
+    simulate,
+    snr_curve,
+)
 from hbe_sim.evaluation.spectrum import mask_spectrum
 
 LEVELS = (1, 8, 64, 512)
@@ -92,3 +103,26 @@ def test_alternating_rows_put_all_their_power_at_the_vertical_nyquist_frequency(
 
 def test_a_plain_sensor_has_no_power():
     assert not mask_spectrum(np.full((5, 5), 3)).power.any()
+
+
+def test_crosstalk_costs_the_range_that_the_lowest_level_gains_in_light(camera):
+    """In a 2 x 2 tile of 1, 16 / 256, 4096 the neighbours of level 1 are 16 and 256."""
+    design = Design(camera, "regular", (1, 16, 256, 4096))
+    leaky = Design(camera.replace(crosstalk=0.01), "regular", design.levels)
+    lost = math.log2(0.99 + 0.01 * (16 + 256) / 2) - math.log2(0.99 + 0.01 * 136 / 4096)
+    assert dynamic_range(design) == pytest.approx(23.09, abs=0.01)
+    assert dynamic_range(leaky) == pytest.approx(dynamic_range(design) - lost, abs=1e-3)
+    assert dynamic_range(leaky.camera, design.levels) < 20
+
+
+@pytest.mark.parametrize("fault", ["crosstalk", "mask_shift_x", "blooming", "mask_density_error"])
+def test_the_curve_ends_where_the_simulated_faulty_sensor_clips(camera, fault):
+    design = Design(
+        camera.replace(**{fault: -0.1 if "density" in fault else 0.1}), "regular", (1, 64)
+    )
+    curve = snr_curve(design)
+    end = curve.irradiance[np.isfinite(curve.snr)].max()
+    assert end < 0.7 * FULL_WELL
+    for factor, share in (0.93, 0.5), (1.07, 1):
+        shot = photograph(np.full((40, 40), factor * end), design, Conditions(exposure_time=1))
+        assert shot.saturated[8:-8, 8:-8].mean() == share

@@ -38,7 +38,7 @@ def test_a_capture_and_its_givers_arrays_cannot_change_each_other(camera):
         ({"truth": np.ones((2, 2))}, "the truth is 2 x 2"),
         ({"camera": "canon-7d-iso200"}, "load_camera"),
         ({"exposure_time": 0}, "exposure time"),
-        ({"cfa": "RGBG"}, "CFA"),
+        ({"cfa": "RGBQ"}, "CFA"),
         ({"black_levels": (1, 2, 3)}, "4 values"),
         ({"black_levels": (1, 2, 3, 15000)}, "saturation"),
         ({"white_balance": (1, 0, 1)}, "white_balance"),

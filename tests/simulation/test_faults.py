@@ -52,10 +52,11 @@ def test_reconstruction_sees_the_nominal_design(camera, name):
         for which in (camera, camera.replace(**{name: FAULTS[name]}))
     )
     assert (faulty.raw != sound.raw).any()
-    np.testing.assert_array_equal(faulty.truth, sound.truth)
+    assert np.array_equal(faulty.truth, sound.truth) == (name != "lens_blur")
     np.testing.assert_array_equal(faulty.mask, mask)
-    np.testing.assert_array_equal(
-        observe(faulty).variance_at(scene), observe(sound).variance_at(scene)
+    is_noise = name in ("dsnu", "row_noise", "adc_bits", "mask_error")
+    assert np.all(
+        (observe(faulty).variance_at(scene) > observe(sound).variance_at(scene)) == is_noise
     )
 
 

@@ -84,7 +84,7 @@ def test_illuminate_puts_the_median_at_the_luminance(camera, luminance, f_number
 def test_light_that_cannot_be_worked_out_is_refused_with_its_cause(camera):
     with pytest.raises(InputError, match="no pixel_pitch"):
         hbe_sim.illuminate(FLAT, IDEAL)
-    with pytest.raises(InputError, match="half of the scene is black"):
+    with pytest.raises(InputError, match="median is black"):
         hbe_sim.illuminate(np.eye(9), camera)
 
 

@@ -153,7 +153,7 @@ def test_the_size_of_the_bands_leaves_no_mark(camera, monkeypatch):
         ({"scene": np.ones((4, 4, 2))}, "H x W or H x W x 3"),
         ({"camera": "canon-7d-iso200"}, "see load_camera"),
         ({"exposure_time": 0}, "above 0"),
-        ({"cfa": "RGBG"}, "unknown CFA"),
+        ({"cfa": "RGBQ"}, "unknown filter Q"),
         ({"seed": -1}, "0 or more"),
     ],
 )

@@ -33,7 +33,8 @@ def simulate(
     check_capture_name(output)
     protect_inputs(output, [scene, *shot.files()])
     design, conditions = shot.sensor(), shot.conditions()
-    capture = photograph(shot.read_scene(scene), design, conditions)
+    image = shot.read_scene(scene)
+    capture = photograph(image, design, conditions)
     capture.save(output)
     stops = conditions.exposure_stops
     unitless = f"{stops:+g} stops from automatic" if stops else "automatic exposure"
@@ -43,3 +44,5 @@ def simulate(
         f"{exposure}, {capture.saturated.mean():.1%} saturated, "
         f"{capture.underexposed.mean():.1%} under-exposed."
     )
+    if parts := conditions.luminances(image):
+        say("Scene in cd/m²: " + ", ".join(f"{k} {value:.3g}" for k, value in parts.items()) + ".")
