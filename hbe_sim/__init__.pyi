@@ -8,6 +8,7 @@ from .base.errors import InputError as InputError
 from .base.errors import LimitError as LimitError
 from .base.errors import PluginError as PluginError
 from .base.errors import UnsupportedError as UnsupportedError
+from .base.files import atomic_path as atomic_path
 from .base.options import Option as Option
 from .base.options import Range as Range
 from .base.progress import checkpoint as checkpoint
@@ -24,7 +25,11 @@ from .cameras.frames.opening import examine_capture as examine_capture
 from .cameras.frames.opening import open_capture as open_capture
 from .cameras.frames.opening import read_raw as read_raw
 from .cameras.frames.reading import Reading as Reading
+from .colour.balance import WHITE_BALANCES as WHITE_BALANCES
+from .colour.balance import balance_from_grey as balance_from_grey
+from .colour.balance import rebalance as rebalance
 from .colour.develop import develop as develop
+from .colour.tone import ToneCurve as ToneCurve
 from .colour.tone import tone_map as tone_map
 from .conformance.check import Conformance as Conformance
 from .conformance.check import Finding as Finding
