@@ -11,11 +11,11 @@ from pathlib import Path
 from hbe_sim.base.errors import FileError, HbeError, one_line
 from hbe_sim.base.files import PathLike, expanded
 from hbe_sim.base.progress import Progress, portion
-from hbe_sim.cameras.calibration.series import frame_files
 from hbe_sim.cameras.frames.masks.choosing import NONE
 from hbe_sim.cameras.frames.reading import AssumptionWarning
 from hbe_sim.cli.console import progress_bar, say, show_warning
 from hbe_sim.cli.reconstructing import Reconstructor, what_was_found
+from hbe_sim.io.frames import frame_files
 
 WRITTEN, ORDINARY, FAILED = "written", "passed over as ordinary", "failed"
 

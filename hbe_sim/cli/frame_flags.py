@@ -1,9 +1,11 @@
 """The flags that describe a real sensor's frame. Their names are `open_capture`'s keywords."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, make_dataclass
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from hbe_sim.model.frame_layout import FRAME_SETTINGS, FrameLayout
 
 RealCamera = Annotated[
     str | None,
@@ -16,38 +18,18 @@ RealCamera = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class LayoutFlags:
-    """How to find the pixels in a file. These also hold for a folder of frames."""
-
-    cfa: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ORDER",
-            help="The colour filters: RGGB, BGGR, GRBG, GBRG or mono. Default: what the file's "
-            "header says, or else mono.",
-        ),
-    ] = None
-    shape: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ROWSxCOLUMNS", help="The size of a dump that has no header, such as 1080x1920."
-        ),
-    ] = None
-    packing: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="How a dump stores pixels: uint8, uint16, uint16be, mipi10, mipi12 or mipi14.",
-        ),
-    ] = None
-    stride: Annotated[
-        int | None,
-        typer.Option(
-            metavar="BYTES",
-            help="The length of a dump's rows with their padding. Default: from the file's length.",
-        ),
-    ] = None
+# How to find the pixels in a file: a flag for each field of `FrameLayout`, holding its text.
+if TYPE_CHECKING:
+    LayoutFlags = FrameLayout
+else:
+    LayoutFlags = make_dataclass(
+        "LayoutFlags",
+        [
+            (s.name, Annotated[str | None, typer.Option(metavar=s.form, help=s.help)], None)
+            for s in FRAME_SETTINGS
+        ],
+        frozen=True,
+    )
 
 
 @dataclass(frozen=True)

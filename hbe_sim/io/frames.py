@@ -1,29 +1,36 @@
-"""A sensor's frames in the files that labs save, told apart by content and not by name."""
+"""The one route by which every command opens a sensor's frames, whatever their format.
+
+Files are told apart by their content, not by their names.
+"""
 
 import dataclasses
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array, checked_image, read_only
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file
-from hbe_sim.base.spelling import find_name, parse_integer, parse_numbers
-from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES
+from hbe_sim.io.camera_files import load_camera
+from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES, stored_capture
 from hbe_sim.io.formats.dump import dump_frames, fits_exactly
 from hbe_sim.io.formats.fits import fits_frames
 from hbe_sim.io.formats.netpbm import netpbm_frames
 from hbe_sim.io.formats.npy import npy_frames
-from hbe_sim.io.formats.packing import PACKINGS
 from hbe_sim.io.formats.png import png_frames
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
 from hbe_sim.io.formats.tiff_pages import is_camera_tiff, tiff_frames
+from hbe_sim.io.libraw import decode
 from hbe_sim.io.pictures import decoding, picture_format
+from hbe_sim.model.camera import Camera
 from hbe_sim.model.cfa import parse_cfa
+from hbe_sim.model.frame_layout import FrameLayout as Layout
+
+CameraSource: TypeAlias = Camera | PathLike | None
 
 PICTURE_SUFFIXES = (".tif", ".tiff", ".png", ".pgm", ".npy")
 FITS_SUFFIXES = (".fits", ".fit", ".fts", ".fz")
@@ -49,44 +56,41 @@ _CAMERA_SIGNATURE = re.compile(
 _MOST_UNDEFINED = 0.05
 
 
-@dataclass(frozen=True)
-class FrameLayout:
-    """What a user says of a file's pixels; see `open_capture`. None leaves it to the file."""
+class FrameOpener:
+    """Opens the files of one sensor alike. The arguments are those of `open_capture`."""
 
-    cfa: str | None = None
-    shape: Sequence[int] | str | None = None
-    packing: str | None = None
-    stride: int | str | None = None
+    def __init__(self, camera: CameraSource = None, **settings: Any) -> None:
+        self.camera = (
+            camera if camera is None or isinstance(camera, Camera) else load_camera(camera)
+        )
+        self.layout = Layout.of(settings)
 
-    def colours(self, recorded: str | None) -> str | None:
-        """The CFA order, where the file gives ``recorded``."""
-        return recorded if self.cfa is None else parse_cfa(self.cfa)
+    def open(self, path: PathLike) -> StoredFrames:
+        """The frames in a file, each H x W and finite. Counting them reads no pixels."""
+        file = existing_file(path)
+        frames = _stored_frames(file, self.layout)
+        return dataclasses.replace(frames, read=lambda n: self._laid_out(frames.read(n), file))
 
-    @property
-    def size(self) -> tuple[int, int] | None:
-        """``shape`` as rows and columns."""
-        if self.shape is None:
-            return None
-        text = re.sub("[xX×]", ",", self.shape) if isinstance(self.shape, str) else self.shape
-        sides = [
-            parse_integer(n, "each side of the shape", 1) for n in parse_numbers(text, "shape")
-        ]
-        if len(sides) != 2:
-            raise InputError(f"shape must be rows and columns, as in 1080x1920, not {self.shape!r}")
-        return sides[0], sides[1]
-
-    @property
-    def packing_name(self) -> str | None:
-        """``packing`` as it is spelled in `PACKINGS`."""
-        return None if self.packing is None else find_name(self.packing, PACKINGS, "packing")
-
-    def check_shape(self, found: tuple[int, ...], file: Path) -> None:
-        """Refuse a shape that the file's header contradicts."""
-        if self.size not in (None, found):
+    def _laid_out(self, frame: StoredFrame, file: Path) -> StoredFrame:
+        pixels, cfa = _defined(_one_channel(frame.pixels, file), file), self.layout.cfa
+        if self.layout.shape not in (None, pixels.shape):
             raise InputError(
-                f"{file} has a header, which gives its shape as {found[0]}x{found[1]}; "
-                "leave out --shape"
+                "{} has a header, which gives its shape as {}x{}; leave out --shape".format(
+                    file, *pixels.shape
+                )
             )
+        return dataclasses.replace(
+            frame, pixels=read_only(pixels), cfa=frame.cfa if cfa is None else parse_cfa(cfa)
+        )
+
+
+def frame_files(files: Sequence[Path]) -> list[Path]:
+    """The frames among a folder's files. Beside raw files, pictures are previews."""
+    cameras = tuple(suffix for suffix in CAPTURE_SUFFIXES if suffix not in DUMP_SUFFIXES)
+    for ends in cameras, (".raw", *FITS_SUFFIXES, *_ZIPPED_FITS), PICTURE_SUFFIXES, DUMP_SUFFIXES:
+        if found := [file for file in files if file.name.lower().endswith(ends)]:
+            return found
+    return []
 
 
 def is_headerless(path: PathLike) -> bool:
@@ -110,17 +114,15 @@ def is_never_a_scene(name: str) -> bool:
     return name.lower().endswith((*CAPTURE_SUFFIXES, *FITS_SUFFIXES, *DUMP_SUFFIXES, *_ZIPPED_FITS))
 
 
-def lab_frames(file: Path, layout: FrameLayout) -> StoredFrames | None:
-    """The frames in ``file``, each H x W and finite; None for a camera's file or a capture."""
-    kind, size, packing = _format(file), layout.size, layout.packing_name
+def _stored_frames(file: Path, layout: Layout) -> StoredFrames:
+    kind, size, packing = _format(file), layout.shape, layout.packing
     # A dump's first pixels may spell a signature by chance.
     if size and file.suffix.lower() in DUMP_SUFFIXES and fits_exactly(file, size, packing):
         kind = None
     if kind in (_CAMERA, _CAPTURE):
-        return None
+        return StoredFrames("camera raw file", 1, lambda _: _described_frame(file))
     if kind is None:
-        stride = None if layout.stride is None else parse_integer(layout.stride, "stride", 1)
-        return dump_frames(file, size, packing, stride)
+        return dump_frames(file, size, packing, layout.stride)
     if kind not in _READERS:
         raise FileError(
             f"{file} is a {kind} picture, not a raw file; "
@@ -131,12 +133,26 @@ def lab_frames(file: Path, layout: FrameLayout) -> StoredFrames | None:
 
     def read(index: int) -> StoredFrame:
         with decoding(file, kind):
-            frame = frames.read(index)
-            pixels = _defined(_one_channel(frame.pixels, file), file)
-        layout.check_shape(pixels.shape, file)
-        return dataclasses.replace(frame, pixels=read_only(pixels))
+            return frames.read(index)
 
     return dataclasses.replace(frames, read=read)
+
+
+def _described_frame(file: Path) -> StoredFrame:
+    if (capture := stored_capture(file)) is None:
+        return decode(file)
+    camera = capture.camera
+    return StoredFrame(
+        capture.raw,
+        cfa=capture.cfa,
+        black=camera.black_level,
+        white=camera.saturation,
+        exposure_time=capture.exposure_time,
+        iso=capture.iso,
+        colour_matrix=camera.colour_matrix,
+        is_described=True,
+        capture=capture,
+    )
 
 
 def _format(file: Path) -> str | None:
@@ -180,3 +196,22 @@ def _defined(pixels: Array, file: Path) -> Array:
     padded[rows + 2, columns + 2] = np.median(around, axis=0)
     warnings.warn(f"{file.name} {what}; they are filled from their neighbours", HbeWarning, 2)
     return padded[2:-2, 2:-2].copy()
+
+
+class FrameLayout(FrameOpener):
+    """The former name of `FrameOpener`."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.cfa = self.layout.cfa
+        vars(self).update(vars(self.layout))
+
+    def colours(self, recorded: str | None) -> str | None:
+        """The colour filters."""
+        return recorded if self.cfa is None else parse_cfa(self.cfa)
+
+
+def lab_frames(file: Path, layout: FrameOpener) -> StoredFrames | None:
+    """`FrameOpener.open`, but None for a camera's file or a capture."""
+    frames = layout.open(file)
+    return None if frames.format == "camera raw file" else frames

@@ -14,26 +14,27 @@ from typing import Any, TypeVar
 import numpy as np
 import rawpy
 
-from hbe_sim.base.arrays import read_only
+from hbe_sim.base.arrays import Array, read_only
 from hbe_sim.base.errors import FileError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.captures import RAW_SUFFIXES
 from hbe_sim.io.dng.frame import decode_dng, is_dng
-from hbe_sim.io.raw_file import RawFile as RawFile
-from hbe_sim.io.raw_file import as_rows, bayer_order, demosaiced_error
+from hbe_sim.io.formats.stored_frames import StoredFrame, split_black
+from hbe_sim.io.sensor_tags import as_rows, cfa_of, demosaiced_error, filter_mixes
 from hbe_sim.io.tiff_tags import RATIONAL, Entry, Tags, read_tags
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 _Result = TypeVar("_Result")
 
 _EXIF_ORIENTATION = (1, 2, 4, 3, 5, 8, 6, 7)  # by LibRaw's flip
+_REPEAT = 48  # pixels; every array that LibRaw knows repeats within so many
 _MAX_BYTES = 2**31 - 1
 _COMPLAINT = b"unknown file: "  # how LibRaw opens a line about a file that it read from memory
 _stderr_lock = threading.Lock()
 
 
-def decode(file: Path) -> RawFile:
-    """Read a Bayer or monochrome raw file: a DNG by its specification, any other by LibRaw."""
+def decode(file: Path) -> StoredFrame:
+    """Read a camera's raw file: a DNG by its specification, any other by LibRaw."""
     if not is_dng(file):
         return with_libraw(file, lambda image: _copy_out(image, file))
     stored = decode_dng(file)
@@ -117,52 +118,59 @@ def _complaints() -> Iterator[list[bytes]]:
                     complaints.append(complaint)
 
 
-def _copy_out(image: Any, file: Path) -> RawFile:
+def _copy_out(image: Any, file: Path) -> StoredFrame:
     cfa, channels = _layout(image, file)
-    black = tuple(float(image.black_level_per_channel[channel]) for channel in channels)
+    blacks = np.array(image.black_level_per_channel, np.float64)[channels]
+    black, extras = split_black(blacks)
     white = float(image.white_level)
-    if white <= max(black):
+    if white <= blacks.max():
         raise FileError(f"{file} has its white level under its black level; it is damaged")
     # Some makers record the end of the linear range, below the converter's last code.
     linear = min(image.camera_white_level_per_channel or [white])
     balance = tuple(map(float, image.camera_whitebalance[:3]))
+    is_balanced = cfa and cfa.filters == "RGB" and all(map(_positive, balance))
     top, left = image.sizes.top_margin, image.sizes.left_margin
     first, exif, _ = read_tags(file)
     tags = Tags(first | exif).only("Model", "ExposureTime", "ISOSpeedRatings")
     # LibRaw takes a zeroed EXIF block for one second, as ShutterSpeedValue 0 would mean.
     seconds = tags.number("ExposureTime", _positive(image.other.shutter_speed) or 0)
-    return RawFile(
+    return StoredFrame(
         pixels=read_only(image.raw_image_visible.copy()),
         cfa=cfa,
-        black_levels=black,
-        white_level=float(linear) if (white + max(black)) / 2 < linear < white else white,
+        black=black,
+        white=float(linear) if (white + blacks.max()) / 2 < linear < white else white,
         exposure_time=seconds if seconds > 0 else None,
         iso=_positive(image.other.iso_speed) or _positive(tags.number("ISOSpeedRatings")),
-        white_balance=balance if cfa and all(map(_positive, balance)) else None,
         colour_matrix=_tabled_matrix(image) if cfa else None,
         orientation=_EXIF_ORIENTATION[image.sizes.flip & 7],
         model=tags.text("Model") or None,
-        noise=None,
+        is_described=True,
+        extras=extras | {"white_balance": balance if is_balanced else None},
         border=image.raw_image[top : top + image.sizes.height, :left].copy(),
     )
 
 
-def _layout(image: Any, file: Path) -> tuple[str | None, list[int]]:
-    """The CFA order at the visible area's origin, and LibRaw's channel for each of its sites."""
+def _layout(image: Any, file: Path) -> tuple[Cfa | None, Array]:
+    """The array at the visible area's origin, and LibRaw's channel at each pixel of its tile."""
     if image.raw_type != rawpy.RawType.Flat:
         raise demosaiced_error(file)
-    side = len(image.raw_pattern)
-    if side == 1:
-        return None, [0] * 4
-    top, left = image.sizes.top_margin, image.sizes.left_margin
-    channels = [[image.raw_color(top + y, left + x) for x in range(side)] for y in range(side)]
-    colours = np.array(list(image.color_desc.decode("ascii", "replace").ljust(4, "?")))
-    return bayer_order(colours[channels], file), [channels[y][x] for y, x in SITES]
+    if image.raw_pattern.size == 1:
+        return None, np.zeros((1, 1), int)
+    top, left, side = image.sizes.top_margin, image.sizes.left_margin, range(_REPEAT)
+    channels = np.array([[image.raw_color(top + y, left + x) for x in side] for y in side])
+    cfa = cfa_of(np.array(list(_filters(image).ljust(4, "?")))[channels], file)
+    return cfa, channels[: cfa.period[0], : cfa.period[1]]
+
+
+def _filters(image: Any) -> str:
+    """The filter of each of LibRaw's channels, as one of `FILTERS`. Its C is cyan."""
+    return str(image.color_desc.decode("ascii", "replace").replace("C", "A"))
 
 
 def _tabled_matrix(image: Any) -> tuple[tuple[float, ...], ...] | None:
     """XYZ to camera RGB, if the camera's model is in LibRaw's table."""
-    return as_rows(np.asarray(image.rgb_xyz_matrix[:3], np.float64))
+    mixes = filter_mixes(_filters(image)[: image.num_colors])
+    return as_rows(np.linalg.pinv(mixes) @ image.rgb_xyz_matrix[: image.num_colors])
 
 
 def _positive(value: object) -> float | None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -47,7 +48,7 @@ class Entry:
     def of(cls, kind: int, values: ArrayLike) -> "Entry":
         """An entry of numbers. For a rational type, each becomes its nearest fraction."""
         if kind in (RATIONAL, SRATIONAL):
-            values = [_fraction(value) for value in np.ravel(values).tolist()]
+            values = list(map(cache(_fraction), np.ravel(values).tolist()))
         return cls(kind, np.asarray(values).astype(_dtype(kind, "<")).tobytes())
 
     @classmethod
@@ -110,6 +111,11 @@ class Tags(dict[int, Entry | None]):
         """The named tag's first value."""
         values = self.numbers(name)
         return default if values is None else float(values[0])
+
+    def integers(self, name: str, default: list[int]) -> list[int]:
+        """The named tag's values, rounded."""
+        values = self.numbers(name)
+        return default if values is None else [round(value) for value in values.tolist()]
 
     def text(self, name: str) -> str:
         """The named tag as text, empty if it is absent."""

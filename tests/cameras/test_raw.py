@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from hypothesis import strategies as st
 import hbe_sim
 from hbe_sim import FileError, HbeError, HbeWarning, InputError, LimitError, read_raw
 from hbe_sim.cameras.frames.opening import open_capture
-from hbe_sim.io.libraw import decode, with_libraw
+from hbe_sim.io.libraw import _copy_out, decode, with_libraw
 
 D5000, G2 = "raw/bracket_d5000/sample1.dng", "raw/RAW_CANON_G2.CRW"
 CANON_550D = "raw/magiclantern_550d_colorchart.dng"
@@ -96,18 +97,23 @@ def test_zeroed_exposure_tags_are_named_with_the_cure(data, camera):
     assert read_raw(data / CANON_550D, camera=camera, exposure_time="1/50").exposure_time == 0.02
 
 
+def test_a_demosaiced_file_is_named(data):
+    with pytest.raises(FileError, match="already demosaiced"):
+        read_raw(data / "raw" / "linear_lossy_small.dng")
+
+
+def test_libraw_gives_the_cyan_magenta_yellow_and_green_of_an_early_camera(data):
+    cfa = decode(data / "raw" / "RAW_CANON_G1.CRW").cfa
+    assert sorted(cfa.mixes.tolist()) == [[0, 1, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]
+
+
 @pytest.mark.parametrize(
-    ("name", "kind"),
-    [("RAW_CANON_G1.CRW", "four-colour"), ("linear_lossy_small.dng", "already demosaiced")],
+    "read", [decode, lambda file: with_libraw(file, partial(_copy_out, file=file))]
 )
-def test_other_kinds_of_sensor_are_named(data, name, kind):
-    with pytest.raises(FileError, match=kind):
-        read_raw(data / "raw" / name)
-
-
-def test_x_trans_is_named(tmp_path):
-    with pytest.raises(FileError, match="X-Trans"):
-        read_raw(camera_dng(tmp_path / "a.dng", cfa="GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"))
+def test_x_trans_is_read_by_both_decoders(tmp_path, read):
+    assert read(
+        camera_dng(tmp_path / "a.dng", cfa="GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG")
+    ).cfa == hbe_sim.Cfa("x-trans")
 
 
 def test_a_monochrome_raw_file_has_no_cfa(tmp_path):

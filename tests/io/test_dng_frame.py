@@ -117,10 +117,6 @@ def test_the_default_crop_counts_from_the_active_area_and_comes_before_the_turn(
     np.testing.assert_array_equal(shown, np.rot90(whole[1:11, 3:23], -1))
 
 
-def test_the_colour_planes_may_be_in_another_order(make_dng):
-    assert read_raw(make_dng(NOISE, CFAPlaneColor=b"\2\1\0")).cfa == "BGGR"
-
-
 @pytest.fixture
 def rich(make_dng):
     """A file with every kind of tag that we parse."""

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import hbe_sim
 from hbe_sim import FileError, HbeError, HbeWarning, LimitError
-from hbe_sim.io.frames import FrameLayout, lab_frames
+from hbe_sim.io.frames import FrameOpener
 
 BITS = {"uint8": 8, "uint16": 16, "uint16be": 16, "mipi10": 10, "mipi12": 12, "mipi14": 14}
 
 
 def read(file, shape, packing=None, stride=None, frame=0):
-    return lab_frames(file, FrameLayout(None, shape, packing, stride)).read(frame).pixels
+    return FrameOpener(shape=shape, packing=packing, stride=stride).open(file).read(frame).pixels
 
 
 def packed(pixels, packing):

@@ -3,11 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.cameras.frames.black_level import black_from_mask
@@ -19,11 +18,10 @@ from hbe_sim.cameras.frames.reading import ASSUMED, ESTIMATED, GIVEN, Assumption
 from hbe_sim.cameras.frames.recorded import read_recorded
 from hbe_sim.cameras.frames.saturation import clipping_in_scene, top_code
 from hbe_sim.io.camera_files import load_camera
-from hbe_sim.io.frames import FrameLayout
+from hbe_sim.io.frames import CameraSource as CameraSource
+from hbe_sim.io.frames import FrameOpener
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
-
-CameraSource: TypeAlias = Camera | PathLike | None
 
 _LEVELS = ("black_level", "saturation")
 _CALIBRATE = "run hbe-sim calibrate and give its file with --camera (camera= in Python)"
@@ -76,8 +74,8 @@ def open_capture(
     exposure_time
         In seconds. It only sets the unit of the result.
     cfa
-        The colour filters of the first two stored rows: ``"RGGB"``, ``"BGGR"``, ``"GRBG"``,
-        ``"GBRG"`` or ``"mono"``. A frame whose header names none is monochrome by default.
+        The colour filters from the first pixel on, as `Cfa` takes them, or ``"mono"``. A frame
+        whose header names none is monochrome by default.
     shape
         The rows and columns of a headerless dump, as a pair or as ``"1080x1920"``.
     packing
@@ -107,15 +105,7 @@ def open_capture(
     >>> capture.shape, capture.levels, capture.cfa
     ((64, 64), (1.0, 16.0), None)
     """
-    known: dict[str, Any] = {
-        "camera": camera,
-        "mask": mask,
-        "levels": levels,
-        "mechanism": mechanism,
-        "exposure_time": exposure_time,
-    }
-    layout: dict[str, Any] = {"cfa": cfa, "shape": shape, "packing": packing, "stride": stride}
-    return examine_capture(path, frame=frame, **known, **layout).capture
+    return examine_capture(**locals()).capture
 
 
 read_raw = open_capture
@@ -139,7 +129,7 @@ def examine_capture(
     path, camera, mask, levels, mechanism, exposure_time, frame
         As in `open_capture`.
     **layout
-        Its ``cfa``, ``shape``, ``packing`` and ``stride``.
+        Its settings that say how the file holds its pixels, from ``cfa`` on.
 
     Returns
     -------
@@ -147,8 +137,9 @@ def examine_capture(
         The capture, and whether each figure was recorded, given, estimated or assumed.
     """
     file = existing_file(path)
-    reading = read_recorded(file, FrameLayout(**layout), frame)
-    if camera is not None:
+    opener = FrameOpener(camera, **layout)
+    reading = read_recorded(file, opener, frame)
+    if (camera := opener.camera) is not None:
         reading = with_camera(reading, camera)
     if exposure_time is not None:
         reading = reading.changed(GIVEN, exposure_time=exposure_time)
@@ -243,7 +234,7 @@ def with_camera(reading: Reading, source: Camera | PathLike) -> Reading:
         if name not in taken
     }
     _question_levels(camera, reading)
-    if not reading.is_complete and (lower := _lower_saturation(capture.raw, camera)):
+    if not reading.is_complete and (lower := _lower_saturation(capture, camera)):
         camera = camera.replace(saturation=lower)
         origins["saturation"] = f"{ESTIMATED}: the frame clips below the given camera's level"
     offset = camera.black_level - recorded.black_level
@@ -257,7 +248,7 @@ def with_camera(reading: Reading, source: Camera | PathLike) -> Reading:
     has_own_colour = camera.colour_matrix != recorded.colour_matrix
     return reading.noted(**origins).changed(
         camera=camera,
-        black_levels=sites and tuple(max(level + offset, 0) for level in sites),
+        black_levels=sites and tuple(level + offset for level in sites),
         prnu_map=capture.prnu_map if camera.prnu_map is None else camera.prnu_map,
         as_shot_matrix=None if has_own_colour else capture.as_shot_matrix,
     )
@@ -284,10 +275,11 @@ def _question_levels(camera: Camera, reading: Reading) -> None:
         )
 
 
-def _lower_saturation(raw: Array, camera: Camera) -> float | None:
+def _lower_saturation(capture: Capture, camera: Camera) -> float | None:
     """Where the frame clips, if that is under the camera's level: no pixel would reach that."""
+    raw = capture.raw
     ceiling = top_code(raw, camera.black_level, camera.saturation)
-    pile = clipping_in_scene(raw, camera.black_level, ceiling, camera.gain) or ceiling
+    pile = clipping_in_scene(raw, camera.black_level, ceiling, camera.gain, capture.cfa) or ceiling
     if pile < ceiling - 0.01 * (ceiling - camera.black_level):
         _warn(
             f"the frame clips at {pile:g} DN, so that is used in place of the "

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 _PILE_PIXELS = 16
 _PILE_CONTRAST = 5
@@ -24,23 +24,26 @@ _FEWEST_CODES = 200
 _SAMPLE = 2**16
 
 
-def saturation_level(pixels: Array, black: float, white: float, gain: float | None = None) -> float:
+def saturation_level(
+    pixels: Array, black: float, white: float, gain: float | None = None, cfa: Cfa | None = None
+) -> float:
     """The lowest raw value at which any colour clips, given the recorded level ``white``.
 
     A colour that shows no clipping is taken to clip at the recorded level. ``gain`` is in DN/e-.
     """
     ceiling = top_code(pixels, black, white)
-    return min(ceiling if pile is None else pile for pile in _piles(pixels, black, ceiling, gain))
+    piles = _piles(pixels, black, ceiling, gain, cfa)
+    return min(ceiling if pile is None else pile for pile in piles)
 
 
 def clipping_in_scene(
-    pixels: Array, black: float, white: float, gain: float | None = None
+    pixels: Array, black: float, white: float, gain: float | None = None, cfa: Cfa | None = None
 ) -> float | None:
     """The lowest value at which a photograph clips, or None if it shows no clipping.
 
     A frame of one level may be a dark one, and a frame of a few values is a drawn chart.
     """
-    level = min((pile for pile in _piles(pixels, black, white, gain) if pile), default=None)
+    level = min((pile for pile in _piles(pixels, black, white, gain, cfa) if pile), default=None)
     if level is None or pixels.min() > black + 0.9 * (level - black):
         return None
     return level if np.unique(_sample(pixels)).size > _PILE_PIXELS else None
@@ -90,9 +93,12 @@ def _sample(pixels: Array) -> Array:
     return np.asarray(pixels.ravel()[:: pixels.size // _SAMPLE | 1])
 
 
-def _piles(pixels: Array, black: float, white: float, gain: float | None) -> list[float | None]:
-    """Where each site of the 2 x 2 cell clips."""
-    piles = [clipping_point(pixels[y::2, x::2], black, white, gain) for y, x in SITES]
+def _piles(
+    pixels: Array, black: float, white: float, gain: float | None, cfa: Cfa | None
+) -> list[float | None]:
+    """Where each colour plane clips. A frame that names no filters may still be a Bayer mosaic."""
+    planes = Cfa.planes_of(cfa or Cfa("RGGB"))
+    piles = [clipping_point(pixels[plane], black, white, gain) for plane, _ in planes]
     # A small lamp clips too few pixels of any one colour, so the colours are pooled.
     top = float(pixels.max())
     is_last_code = top >= 255 and math.log2(top + code_step(pixels)).is_integer()

@@ -20,6 +20,7 @@ from hbe_sim.io.tiff_tags import (
     LONG,
     RATIONAL,
     SHORT,
+    SRATIONAL,
     Entry,
     Tags,
     quietly,
@@ -41,10 +42,14 @@ def write_dng(capture: Capture, path: PathLike) -> None:
     camera = capture.camera
     white = math.floor(camera.saturation)
     span = white - camera.black_level
+    blacks = np.array(capture.black_levels or camera.black_level)
+    # BlackLevel has no sign, so a level under zero goes into the offsets of the rows.
+    under = min(blacks.min(), 0)
     tags = capture_tags(capture, _MAKE)
     tags |= Tags.named(
         WhiteLevel=Entry.of(LONG, white),
-        BlackLevel=Entry.of(RATIONAL, capture.black_levels or camera.black_level),
+        BlackLevel=Entry.of(RATIONAL, blacks - under),
+        BlackLevelDeltaV=Entry.of(SRATIONAL, [under] * len(raw)) if under else None,
         BlackLevelRepeatDim=Entry.of(SHORT, [2, 2]) if capture.black_levels else None,
         # The variance of a value x, scaled to 0..1, is the first times x plus the second.
         NoiseProfile=Entry.of(DOUBLE, [camera.gain / span, camera.read_variance / span**2]),

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.io.tiff_tags import Tags
+from hbe_sim.io.sensor_tags import FILTERS, filter_mixes
+from hbe_sim.io.tiff_tags import DOUBLE, Entry, Tags
 
 D65_WHITE = (0.95047, 1.0, 1.08883)
 _DAYLIGHT = 6500.0
@@ -72,6 +73,25 @@ def read_colour(tags: Tags) -> Colour:
         matrix = _balanced_to_xyz(daylight, daylight.xyz_to_camera @ D65_WHITE)
         return Colour(daylight.xyz_to_camera, None, matrix)
     return Colour(daylight.xyz_to_camera, 1 / neutral, _balanced_to_xyz(profile, neutral))
+
+
+def in_rgb(tags: Tags) -> Tags:
+    """The colour tags for R, G and B, where the file gives them for other filters."""
+    codes = tags.integers("CFAPlaneColor", [0, 1, 2])
+    if codes == [0, 1, 2]:
+        return tags
+    to_rgb = np.linalg.pinv(filter_mixes("".join(FILTERS[code] for code in codes)))
+    balance, neutral = (_factors(tags, n, len(codes)) for n in ("AnalogBalance", "AsShotNeutral"))
+    # Filters that are not the mixes that their names suggest can leave a colour negative.
+    if neutral is not None and _if_positive(neutral := to_rgb @ neutral) is None:
+        return Tags()
+    found = {"AsShotNeutral": neutral}
+    for name in "ColorMatrix1", "ColorMatrix2":
+        if (matrix := tags.numbers(name)) is not None and matrix.size == to_rgb.size:
+            found[name] = to_rgb * (1 if balance is None else balance) @ matrix.reshape(-1, 3)
+    kept = tags.only("AsShotWhiteXY", "CalibrationIlluminant1", "CalibrationIlluminant2")
+    entries = {name: Entry.of(DOUBLE, value) for name, value in found.items() if value is not None}
+    return Tags(kept | Tags.named(**entries))
 
 
 def _profiles(tags: Tags) -> list[_Profile]:

@@ -11,15 +11,22 @@ import tifffile
 from hbe_sim.base.arrays import Array, Window, read_only
 from hbe_sim.base.errors import FileError, HbeError, HbeWarning, one_line
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.io.dng.colour import read_colour
+from hbe_sim.io.dng.colour import in_rgb, read_colour
 from hbe_sim.io.dng.opcodes import read_corrections
-from hbe_sim.io.raw_file import RawFile, as_rows, bayer_order, demosaiced_error
+from hbe_sim.io.formats.stored_frames import StoredFrame, split_black
+from hbe_sim.io.sensor_tags import (
+    SHOT_TAGS,
+    as_rows,
+    demosaiced_error,
+    exposure_time,
+    iso_speed,
+    tagged_cfa,
+)
 from hbe_sim.io.tiff_tags import Tags, code_of, quietly, read_directory, read_linked, read_tags
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 
 CFA, LINEAR_RAW = 32803, 34892
-_COLOURS = "RGBCMYW"
-_EXIF = "ExposureTime", "ShutterSpeedValue", "ISOSpeedRatings"
 # Deflate gains at most 1032 to 1. A small flat frame may do better in other codecs.
 _MAX_INFLATION, _FREE_BYTES = 1100, 2**24
 # Floats whose white is this low get a finer unit, since one DN is taken as the rounding step.
@@ -35,13 +42,13 @@ def is_dng(file: Path) -> bool:
         return file.suffix.lower() == ".dng" and stream.read(4) in (b"II*\0", b"MM\0*")
 
 
-def decode_dng(file: Path) -> RawFile:
-    """The active area of a Bayer or monochrome DNG, with all that is needed to interpret it."""
+def decode_dng(file: Path) -> StoredFrame:
+    """The active area of a DNG, with all that is needed to interpret it."""
     try:
         with quietly(), np.errstate(all="ignore"), tifffile.TiffFile(file) as tiff:
             first = read_directory(tiff, tiff.pages.first.offset)
             page = _raw_page(tiff, file)
-            tags = Tags(first | read_linked(tiff, first, "ExifTag").only(*_EXIF))
+            tags = Tags(first | read_linked(tiff, first, "ExifTag").only(*SHOT_TAGS))
             tags |= read_directory(tiff, page.offset)
             cfa = _cfa(tags, page, file)
             return _interpreted(_samples(page, tags, file), tags, cfa, file)
@@ -63,19 +70,17 @@ def _raw_page(tiff: tifffile.TiffFile, file: Path) -> tifffile.TiffPage:
     raise FileError(f"{file} is truncated or holds no raw image; copy it from the camera again")
 
 
-def _cfa(tags: Tags, page: tifffile.TiffPage, file: Path) -> str | None:
-    """The order at the active area's top left pixel, from which the pattern is counted."""
+def _cfa(tags: Tags, page: tifffile.TiffPage, file: Path) -> Cfa | None:
+    """The array at the active area's top left pixel, from which the pattern is counted."""
     if page.samplesperpixel != 1:
         raise demosaiced_error(file)
     if page.photometric == LINEAR_RAW:
         return None
     if tags.number("CFALayout", 1) != 1:
         raise FileError(f"{file} has staggered pixels; hbe-sim needs a rectangular grid")
-    planes = _integers(tags, "CFAPlaneColor", [0, 1, 2, 3])
-    letters = [_COLOURS[planes[plane]] for plane in _integers(tags, "CFAPattern", [])]
-    if not letters:
+    if (cfa := tagged_cfa(tags, file)) is None:
         raise ValueError("it has no CFAPattern tag")
-    return bayer_order(np.reshape(letters, _integers(tags, "CFARepeatPatternDim", [2, 2])), file)
+    return cfa
 
 
 def _samples(page: tifffile.TiffPage, tags: Tags, file: Path) -> Array:
@@ -83,7 +88,7 @@ def _samples(page: tifffile.TiffPage, tags: Tags, file: Path) -> Array:
     check_frame_size(page.shape, str(file))
     if page.dtype is None or page.dtype.kind not in "uif" or not page.size:
         raise ValueError("its samples are of no known type")
-    in_blocks = _integers(tags, "SubTileBlockSize", [1, 1]) != [1, 1]
+    in_blocks = tags.integers("SubTileBlockSize", [1, 1]) != [1, 1]
     if in_blocks or page.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise FileError(
             f"{file} stores its pixels in a way that hbe-sim cannot decode; "
@@ -109,7 +114,7 @@ def _samples(page: tifffile.TiffPage, tags: Tags, file: Path) -> Array:
     return samples
 
 
-def _interpreted(stored: Array, tags: Tags, cfa: str | None, file: Path) -> RawFile:
+def _interpreted(stored: Array, tags: Tags, cfa: Cfa | None, file: Path) -> StoredFrame:
     active = _active_area(tags, stored.shape)
     corrections = read_corrections(tags, stored, active, cfa)
     if corrections.skipped:
@@ -121,8 +126,9 @@ def _interpreted(stored: Array, tags: Tags, cfa: str | None, file: Path) -> RawF
         )
     pixels, white, unit = _linear(stored[active], tags)
     shape = pixels.shape[0], pixels.shape[1]
-    sites, offsets = _black(tags, shape, unit)
-    span = white - sites.max() - offsets.max()
+    black, extras = _black(tags, shape, unit)
+    offsets = extras.get("black_offsets", np.zeros((1, 1), np.float32))
+    span = white - max(extras.get("black_levels", [black])) - offsets.max()
     if span < 1 or white >= 2**32:
         raise ValueError("its white level is not above its black level")
     if corrections.offset is not None:
@@ -132,34 +138,35 @@ def _interpreted(stored: Array, tags: Tags, cfa: str | None, file: Path) -> RawF
         bad = np.isnan(pixels) if bad is None else bad | np.isnan(pixels)
         np.nan_to_num(pixels, copy=False, posinf=white, neginf=0)
     border = stored[active[0], : active[1].start or 0]
-    colour = read_colour(tags if cfa else Tags())
-    extras: dict[str, Any] = {
+    colour = read_colour(in_rgb(tags) if cfa else Tags())
+    balance, orientation = colour.white_balance, int(tags.number("Orientation"))
+    extras |= {
+        "white_balance": None if balance is None else tuple(balance.tolist()),
         "black_offsets": offsets if offsets.any() else None,
         "shading": None if corrections.gain is None else read_only(1 / corrections.gain),
         "bad_pixels": read_only(bad) if bad is not None and bad.any() else None,
         "default_crop": _default_crop(tags, shape),
         "as_shot_matrix": as_rows(colour.as_shot_matrix),
     }
-    balance, orientation = colour.white_balance, int(tags.number("Orientation"))
-    return RawFile(
+    return StoredFrame(
         pixels=read_only(pixels),
         cfa=cfa,
-        black_levels=tuple(sites.ravel().tolist()),
-        white_level=white,
-        exposure_time=_exposure_time(tags),
-        iso=max(tags.number("ISOSpeedRatings"), 0) or None,
-        white_balance=None if balance is None else tuple(balance.tolist()),
+        black=black,
+        white=white,
+        exposure_time=exposure_time(tags),
+        iso=iso_speed(tags),
         colour_matrix=as_rows(colour.daylight_matrix),
         orientation=orientation if 1 <= orientation <= 8 else 1,
         model=tags.text("Model") or tags.text("UniqueCameraModel") or None,
-        noise=_noise(tags, white - float(sites.mean())),
+        noise=_noise(tags, white - black),
+        is_described=True,
         extras={name: value for name, value in extras.items() if value is not None},
         border=border.copy() if tags.entry("LinearizationTable") is None and unit == 1 else None,
     )
 
 
 def _active_area(tags: Tags, shape: tuple[int, ...]) -> Window:
-    top, left, bottom, right = _integers(tags, "ActiveArea", [0, 0, *shape])
+    top, left, bottom, right = tags.integers("ActiveArea", [0, 0, *shape])
     if not (0 <= top < min(bottom, shape[0]) and 0 <= left < min(right, shape[1])):
         raise ValueError("its ActiveArea holds no pixel")
     return np.s_[top:bottom, left:right]
@@ -179,39 +186,32 @@ def _linear(stored: Array, tags: Tags) -> tuple[Array, float, float]:
     return pixels, tags.number("WhiteLevel", table.max()), 1
 
 
-def _black(tags: Tags, shape: tuple[int, int], unit: float) -> tuple[Array, Array]:
-    """The level at each site of the 2 x 2 cell, and a tile of what each pixel adds to that."""
+def _black(tags: Tags, shape: tuple[int, int], unit: float) -> tuple[float, dict[str, Any]]:
+    """The repeating levels plus the deltas of rows and columns, as `split_black` gives them."""
     levels = tags.numbers("BlackLevel")
     pattern = np.zeros((1, 1)) if levels is None else unit * levels.reshape(1, -1)
     if pattern.size > 1:
-        pattern = pattern.reshape(_integers(tags, "BlackLevelRepeatDim", [2, 2]))
-    pattern = pattern[: shape[0], : shape[1]]
-    sites = spread(pattern if max(pattern.shape) <= 2 else pattern.mean(keepdims=True), (2, 2))
-    offsets = pattern - pattern.mean() if max(pattern.shape) > 2 else np.zeros((1, 1))
+        pattern = pattern.reshape(tags.integers("BlackLevelRepeatDim", [2, 2]))
+    black, extras = split_black(pattern[: shape[0], : shape[1]])
+    offsets = extras.get("black_offsets", np.zeros((1, 1), np.float32))
     for axis, name in enumerate(("BlackLevelDeltaV", "BlackLevelDeltaH")):
         deltas = tags.numbers(name, shape[axis])
         if deltas is not None and deltas.any():
-            sites = sites + unit * deltas.mean()
-            deltas = np.expand_dims(unit * (deltas - deltas.mean()), 1 - axis).astype(np.float32)
+            deltas = np.expand_dims(unit * deltas, 1 - axis).astype(np.float32)
             offsets = offsets.take(np.arange(shape[axis]), axis, mode="wrap") + deltas
-    below_zero = min(sites.min(), 0)
-    return sites - below_zero, (offsets + below_zero).astype(np.float32)
+    common = float(offsets.mean())
+    if "black_levels" in extras:
+        extras["black_levels"] = tuple(level + common for level in extras["black_levels"])
+    return black + common, extras | {"black_offsets": offsets - common}
 
 
 def _default_crop(tags: Tags, shape: tuple[int, int]) -> tuple[int, ...] | None:
     """Top, left, bottom and right. The tags give the column first."""
-    left, top = _integers(tags, "DefaultCropOrigin", [0, 0])
-    width, height = _integers(tags, "DefaultCropSize", [shape[1], shape[0]])
+    left, top = tags.integers("DefaultCropOrigin", [0, 0])
+    width, height = tags.integers("DefaultCropSize", [shape[1], shape[0]])
     bottom, right = min(top + height, shape[0]), min(left + width, shape[1])
     crop = top, left, bottom, right
     return crop if 0 <= top < bottom and 0 <= left < right and crop != (0, 0, *shape) else None
-
-
-def _exposure_time(tags: Tags) -> float | None:
-    # A shutter speed of 0 would mean one second, but it is what a zeroed EXIF block holds.
-    speed = tags.number("ShutterSpeedValue")
-    seconds = tags.number("ExposureTime", 2**-speed if 0 < abs(speed) < 32 else 0)
-    return seconds if seconds > 0 else None
 
 
 def _noise(tags: Tags, span: float) -> tuple[float, float] | None:
@@ -223,8 +223,3 @@ def _noise(tags: Tags, span: float) -> tuple[float, float] | None:
     if 1e-6 < scale * span < span and abs(offset) < 1:
         return float(scale * span), float(max(offset, 0) * span**2)
     return None
-
-
-def _integers(tags: Tags, name: str, default: list[int]) -> list[int]:
-    values = tags.numbers(name)
-    return default if values is None else [round(value) for value in values.tolist()]

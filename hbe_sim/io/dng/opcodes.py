@@ -4,6 +4,7 @@ They are not applied to the pixels, which would change the noise unseen. Gains, 
 pixels are gathered into maps that go with the capture.
 """
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array, Window
 from hbe_sim.io.tiff_tags import Tags
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 _NAMES = (
     *("WarpRectilinear", "WarpFisheye", "FixVignetteRadial", "FixBadPixelsConstant"),
@@ -38,7 +39,7 @@ class Corrections:
     skipped: list[str] = field(default_factory=list)
 
 
-def read_corrections(tags: Tags, stored: Array, active: Window, cfa: str | None) -> Corrections:
+def read_corrections(tags: Tags, stored: Array, active: Window, cfa: Cfa | None) -> Corrections:
     """Gather the three opcode lists. ``stored`` is the whole frame, before any linearisation.
 
     List 1 refers to the stored frame, list 2 to the active area, and list 3 to the same area
@@ -88,7 +89,7 @@ def _bad_pixels(name: str, body: bytes, stored: Array) -> Array:
 
 
 def _gather(
-    found: Corrections, name: str, body: bytes, shape: tuple[int, ...], cfa: str | None
+    found: Corrections, name: str, body: bytes, shape: tuple[int, ...], cfa: Cfa | None
 ) -> bool:
     """Add one opcode to the maps. False if it is of a kind that they cannot hold."""
     if name == "FixVignetteRadial":
@@ -112,7 +113,7 @@ def _gather(
 
 
 def _area_values(
-    name: str, body: bytes, shape: tuple[int, ...], cfa: str | None
+    name: str, body: bytes, shape: tuple[int, ...], cfa: Cfa | None
 ) -> Iterator[tuple[Window, Array]]:
     """The pixels that an opcode covers and its value at each, one colour at a time if need be."""
     top, left, bottom, right, first, planes, *pitches = struct.unpack_from(">8I", body)
@@ -120,9 +121,9 @@ def _area_values(
         top, left, bottom, right = 0, 0, *shape
     rows = range(top, min(bottom, shape[0]), pitches[0])
     columns = range(left, min(right, shape[1]), pitches[1])
-    for index, (y, x) in enumerate(SITES if cfa else SITES[:1]):
-        plane = "RGB".index(cfa[index]) if cfa else 0
-        down, across = (_of_parity(rows, y), _of_parity(columns, x)) if cfa else (rows, columns)
+    for window, letter in Cfa.planes_of(cfa):
+        plane = max("RGB".find(letter), 0)
+        down, across = _within(rows, window[0]), _within(columns, window[1])
         if not (down and across and first <= plane < first + planes):
             continue
         if name == "GainMap":
@@ -137,10 +138,12 @@ def _area_values(
         yield (_as_slice(down), _as_slice(across)), values
 
 
-def _of_parity(indices: range, parity: int) -> range:
-    if indices.step % 2:
-        return indices[(indices.start + parity) % 2 :: 2]
-    return indices if indices.start % 2 == parity else indices[:0]
+def _within(indices: range, plane: slice) -> range:
+    """Those of the indices that a colour plane takes."""
+    shared = [index for index in indices[: 2 * plane.step] if index % plane.step == plane.start]
+    return (
+        range(shared[0], indices.stop, math.lcm(indices.step, plane.step)) if shared else range(0)
+    )
 
 
 def _as_slice(indices: range) -> slice:

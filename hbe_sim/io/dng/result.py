@@ -18,7 +18,7 @@ from hbe_sim.colour.highlights import raise_clipped
 from hbe_sim.io.dng.colour import read_colour
 from hbe_sim.io.dng.writing import capture_tags, exif_tags, write_frame
 from hbe_sim.io.libraw import shot_details
-from hbe_sim.io.raw_file import as_rows
+from hbe_sim.io.sensor_tags import as_rows
 from hbe_sim.io.tiff_tags import BYTE, LONG, SRATIONAL, Entry, Tags, code_of, read_tags
 from hbe_sim.model.capture import Capture
 

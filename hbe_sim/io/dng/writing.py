@@ -9,6 +9,7 @@ from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.files import PathLike, atomic_path
 from hbe_sim.io.dng.colour import D65_WHITE
 from hbe_sim.io.dng.frame import CFA, LINEAR_RAW
+from hbe_sim.io.sensor_tags import FILTERS, filter_mixes
 from hbe_sim.io.tiff_tags import (
     BYTE,
     LONG,
@@ -22,6 +23,7 @@ from hbe_sim.io.tiff_tags import (
     write_tiff,
 )
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 
 _D65 = 21
 _XYZ_TO_REC709 = ((3.2406, -1.5372, -0.4986), (-0.9689, 1.8758, 0.0415), (0.0557, -0.204, 1.057))
@@ -43,7 +45,7 @@ def write_frame(path: PathLike, pixels: Array, tags: Tags, **linked: Tags) -> No
         write_tiff(stream, pixels, tags, **linked)
 
 
-def capture_tags(capture: Capture, make: str) -> Tags:
+def capture_tags(capture: Capture, make: str, *, demosaiced: bool = False) -> Tags:
     """The tags for all that a capture says of its camera and its picture, but not its levels."""
     model = capture.camera.name.replace("\0", "")[:60] or "custom"
     tags = Tags.named(
@@ -54,7 +56,7 @@ def capture_tags(capture: Capture, make: str) -> Tags:
         Model=Entry.of_text(model),
         UniqueCameraModel=Entry.of_text(f"{make} {model}"),
         Orientation=Entry.of(SHORT, capture.orientation),
-        PhotometricInterpretation=Entry.of(SHORT, CFA if capture.cfa else LINEAR_RAW),
+        PhotometricInterpretation=Entry.of(SHORT, LINEAR_RAW),
     )
     if capture.default_crop is not None:
         top, left, bottom, right = capture.default_crop
@@ -66,14 +68,29 @@ def capture_tags(capture: Capture, make: str) -> Tags:
         matrix = np.array(capture.camera.colour_matrix or _XYZ_TO_REC709)
         balance = capture.white_balance
         neutral = np.abs(matrix @ D65_WHITE) if balance is None else 1 / np.array(balance)
+        if not demosaiced:
+            pattern, mixes = _pattern_tags(capture.cfa)
+            tags, matrix, neutral = Tags(tags | pattern), mixes @ matrix, mixes @ neutral
         tags |= Tags.named(
-            CFARepeatPatternDim=Entry.of(SHORT, [2, 2]),
-            CFAPattern=Entry.of(BYTE, ["RGB".index(colour) for colour in capture.cfa]),
             CalibrationIlluminant1=Entry.of(SHORT, _D65),
             ColorMatrix1=Entry.of(SRATIONAL, matrix),
             AsShotNeutral=Entry.of(RATIONAL, neutral / neutral.max()),
         )
     return tags
+
+
+def _pattern_tags(cfa: Cfa) -> tuple[Tags, Array]:
+    """An array's tags, and the mix of each of its planes. Each filter gets the nearest code."""
+    known = filter_mixes(FILTERS)
+    codes = (cfa.mixes @ (known / np.linalg.norm(known, axis=1, keepdims=True)).T).argmax(axis=1)
+    planes, filters = np.unique(codes, return_index=True)
+    tags = Tags.named(
+        PhotometricInterpretation=Entry.of(SHORT, CFA),
+        CFARepeatPatternDim=Entry.of(SHORT, cfa.period),
+        CFAPattern=Entry.of(BYTE, codes[cfa.channels]),
+        CFAPlaneColor=None if cfa.filters == "RGB" else Entry.of(BYTE, planes),
+    )
+    return tags, cfa.mixes[filters]
 
 
 def exif_tags(capture: Capture) -> Tags:

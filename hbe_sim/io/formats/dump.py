@@ -10,9 +10,9 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.base.spelling import find_name
-from hbe_sim.io.formats.packing import BITS, PACKINGS, group_size, row_bytes, unpack
+from hbe_sim.io.formats.packing import group_size, row_bytes, unpack
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
+from hbe_sim.model.frame_layout import BITS, PACKINGS, parse_packing
 
 _USUAL_ASPECTS = (4 / 3, 16 / 9, 3 / 2, 1, 5 / 4, 16 / 10, 2)
 _WIDEST_ASPECT = 4
@@ -73,7 +73,7 @@ def suggest_shapes(path: PathLike, packing: str = "uint16") -> list[tuple[int, i
     list of tuple
         Up to five pairs of rows and columns. It is empty if no shape fits.
     """
-    file, name = existing_file(path), find_name(packing, PACKINGS, "packing")
+    file, name = existing_file(path), parse_packing(packing)
     pixels, length = group_size(name)
     groups, spare = divmod(file.stat().st_size, length)
     small = np.arange(1, math.isqrt(groups) + 1)

@@ -4,19 +4,20 @@ import gzip
 import io
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.base.errors import FileError, HbeWarning
+from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive
-from hbe_sim.model.cfa import BAYER_ORDERS, shifted_cfa
+from hbe_sim.model.cfa import Cfa
 
 _UPSIDE_DOWN = 4  # as a TIFF orientation
 _NO_FILTER = ("", "NONE", "MONO", "FALSE")
@@ -119,12 +120,13 @@ def _read_plane(file: Path, number: int, plane: tuple[int, ...]) -> StoredFrame:
 
         order = str(keyword("ROWORDER") or "").strip().upper()
         # The pattern describes the picture as it is shown, whose top row may be stored last.
-        top = len(pixels) - 1 if order == "BOTTOM-UP" else 0
+        top, step = (len(pixels) - 1, -1) if order == "BOTTOM-UP" else (0, 1)
         row = top + int(float(keyword("YBAYROFF", "BAYOFFY") or 0))
         column = int(float(keyword("XBAYROFF", "BAYOFFX") or 0))
+        cfa = _pattern(keyword("BAYERPAT"), file)
         return StoredFrame(
             pixels,
-            cfa=shifted_cfa(_pattern(keyword("BAYERPAT"), file), row, column),
+            cfa=cfa and cfa.shifted(row, column, (step, 1)),
             black=positive(keyword("BLKLEVEL")),
             white=positive(keyword("SATURATE", "SATLEVEL")),
             exposure_time=positive(keyword("EXPTIME", "EXPOSURE")),
@@ -148,12 +150,15 @@ def _physical(stored: Array, scale: float, zero: float, blank: object) -> Array:
     return np.where(undefined, np.nan, stored * np.float64(scale) + zero)
 
 
-def _pattern(value: object, file: Path) -> str | None:
+def _pattern(value: object, file: Path) -> Cfa | None:
+    """A name, or the letters of a square tile in one word, as Siril writes X-Trans."""
     name = "" if value is None else str(value).strip().upper()
-    if name not in (*BAYER_ORDERS, *_NO_FILTER):
-        warnings.warn(
-            f"{file.name} has BAYERPAT {name!r}, which is not a Bayer order, so it is ignored",
-            HbeWarning,
-            stacklevel=2,
-        )
-    return name if name in BAYER_ORDERS else None
+    if re.fullmatch("[A-Z]{9,}", name):
+        name = "/".join(textwrap.wrap(name, math.isqrt(len(name))))
+    # In CYGM and its kin C is cyan, where a `Cfa` would take it for clear.
+    with suppress(InputError):
+        if not {"C", "Y", "M"} <= set(name):
+            return None if name in _NO_FILTER else Cfa(name)
+    message = f"{file.name} has BAYERPAT {value!r}, which hbe-sim cannot use, so it is ignored"
+    warnings.warn(message, HbeWarning, stacklevel=2)
+    return None

@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-
-BITS = {"uint8": 8, "uint16": 16, "uint16be": 16, "mipi10": 10, "mipi12": 12, "mipi14": 14}
-PACKINGS = tuple(BITS)
-"""The ways in which a headerless dump can store its pixels; see `open_capture`."""
+from hbe_sim.model.frame_layout import BITS
+from hbe_sim.model.frame_layout import PACKINGS as PACKINGS
 
 _WORDS = {"uint8": "u1", "uint16": "<u2", "uint16be": ">u2"}
 _STRIP = 64  # rows; so many stay in the processor's cache

@@ -5,7 +5,6 @@ import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
@@ -15,8 +14,11 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive
-from hbe_sim.model.cfa import BAYER_ORDERS
+from hbe_sim.io.sensor_tags import SHOT_TAGS, exposure_time, iso_speed, tagged_cfa
+from hbe_sim.io.tiff_tags import Tags, read_directory, read_linked
+from hbe_sim.model.cfa import Cfa
 
+_TAGS = *SHOT_TAGS, "Orientation", "Model", "CFAPattern", "CFARepeatPatternDim"
 _OME_SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60}
 
 
@@ -119,40 +121,36 @@ def _check_whole(page: tifffile.TiffPage, file: Path) -> None:
 def _with_tags(
     pixels: Array, page: tifffile.TiffPage, seconds: float | None, file: Path
 ) -> StoredFrame:
-    tags: dict[str, Any] = {tag.name: tag.value for tag in page.tags.values()}
-    if isinstance(exif := tags.get("ExifTag"), dict):
-        tags |= exif
-    if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in tags:
+    own = read_directory(page.parent, page.offset)
+    tags = Tags(own | read_linked(page.parent, own, "ExifTag")).only(*_TAGS)
+    if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags:
         _warn(f"{file.name} says that 0 is white, but its values are taken as they are stored")
     if page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG) and page.bitspersample == 8:
         _warn(f"{file.name} is JPEG-compressed, so its values are not exactly the sensor's")
     is_packed = pixels.dtype.kind == "u" and page.bitspersample < 8 * pixels.itemsize
-    orientation, model = tags.get("Orientation"), tags.get("Model")
+    orientation = int(tags.number("Orientation"))
     return StoredFrame(
         pixels,
-        cfa=_cfa(tags),
+        cfa=_cfa(tags, file),
         white=2**page.bitspersample - 1 if is_packed else None,
-        exposure_time=_exposure_time(tags) or seconds,
-        iso=positive(tags.get("ISOSpeedRatings")),
-        orientation=int(orientation) if orientation in range(1, 9) else None,  # type: ignore[arg-type]
-        model=model.strip() if isinstance(model, str) else None,
+        exposure_time=exposure_time(tags) or _micro_manager_time(page) or seconds,
+        iso=iso_speed(tags),
+        orientation=orientation if 1 <= orientation <= 8 else None,
+        model=tags.text("Model") or None,
     )
 
 
-def _cfa(tags: dict[str, Any]) -> str | None:
-    with suppress(KeyError, TypeError, IndexError):
-        order = "".join("RGB"[code] for code in tags["CFAPattern"])
-        return order if order in BAYER_ORDERS else None
-    return None
+def _cfa(tags: Tags, file: Path) -> Cfa | None:
+    try:
+        return tagged_cfa(tags, file)
+    except (FileError, ValueError):
+        _warn(f"the pattern of colour filters in {file.name} is ignored, as hbe-sim cannot use it")
+        return None
 
 
-def _exposure_time(tags: dict[str, Any]) -> float | None:
-    """From Exif, or from Micro-Manager."""
-    with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
-        value = tags["ExposureTime"]
-        return positive(value[0] / value[1] if isinstance(value, tuple) else value)
+def _micro_manager_time(page: tifffile.TiffPage) -> float | None:
     with suppress(KeyError, TypeError, ValueError):
-        return positive(float(tags["MicroManagerMetadata"]["Exposure-ms"]) / 1000)
+        return positive(float(page.tags["MicroManagerMetadata"].value["Exposure-ms"]) / 1000)
     return None
 
 
