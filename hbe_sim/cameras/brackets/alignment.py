@@ -1,6 +1,7 @@
 """How the frames of a bracket have moved, and moving them back without mixing colours."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from hbe_sim.base.arrays import Array, Window, read_only
 from hbe_sim.base.errors import InputError
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 
-_TILE = 96  # in 2 x 2 cells
+_TILE = 96  # in cells; see `cell_side`
 _SMALLEST_TILE = 12
 _GRID = 14
 _PASSES = 2
@@ -37,6 +38,7 @@ class Motion:
     shape: tuple[int, int]
     coefficients: Array = field(default_factory=lambda: np.zeros((6, 2)), repr=False)
     measured: bool = True
+    cell: int = 2  # see `cell_side`
 
     def terms(self, y: Array, x: Array) -> list[Array]:
         """1, v, u, v², vu and u², with v and u from -1 to 1 along the longer side."""
@@ -49,6 +51,10 @@ class Motion:
         terms = self.terms(y, x)
         parts = [sum(c * t for c, t in zip(row, terms, strict=True)) for row in self.coefficients.T]
         return np.stack(parts)
+
+    def moved_cells(self, cells: Array) -> Array:
+        """Where the cells of these rows and columns lie in the other frame, in cells."""
+        return np.asarray(cells + self.shift(*(self.cell * (cells + 0.5) - 0.5)) / self.cell)
 
     def over_frame(self) -> Array:
         """The movement at a grid of points that includes the corners: 2 x N."""
@@ -67,8 +73,13 @@ class Motion:
         return float(np.degrees(curl / max(self.shape)))
 
 
+def cell_side(cfa: Cfa | None) -> int:
+    """The side of the squares of whole colour tiles whose brightness is compared, in pixels."""
+    return max(math.lcm(*Cfa.period_of(cfa)), 2)
+
+
 def measure_motion(fixed: Array, fixed_motion: Motion, moving: Array) -> Motion:
-    """The motion of ``moving``, given that of ``fixed``. Both hold one value for a 2 x 2 cell.
+    """The motion of ``moving``, given that of ``fixed``. Both hold one value for each cell.
 
     Tiles are matched by cross-correlation, and a robust fit sets aside what moved by itself. Noise
     alone can suggest a motion, so it must also make the frames more alike, or none is reported.
@@ -81,9 +92,9 @@ def measure_motion(fixed: Array, fixed_motion: Motion, moving: Array) -> Motion:
     fixed, moving = _detail(fixed), _detail(moving)
     if not (fixed.any() and moving.any()):
         return unknown
-    start = fixed_motion.coefficients.copy()
-    start[0] += 2 * _offset(fixed, moving, 1)
-    motion = Motion(fixed_motion.shape, start)
+    start, cell = fixed_motion.coefficients.copy(), fixed_motion.cell
+    start[0] += cell * _offset(fixed, moving, 1)
+    motion = Motion(fixed_motion.shape, start, cell=cell)
     starts = (np.linspace(0, n - side, min(_GRID, 2 * n // side - 1)) for n in fixed.shape)
     corners = np.stack(np.meshgrid(*starts), -1).reshape(-1, 2).round()
     wanted = [_tile(fixed, fixed_motion, corner, side) for corner in corners]
@@ -94,8 +105,8 @@ def measure_motion(fixed: Array, fixed_motion: Motion, moving: Array) -> Motion:
         found = np.isfinite(errors[:, 0])
         if not found.any():
             return unknown
-        y, x = (2 * corners[found] + side - 0.5).T
-        motion = _fit(motion, y, x, motion.shift(y, x).T + 2 * errors[found])
+        y, x = (cell * (corners[found] + side / 2) - 0.5).T
+        motion = _fit(motion, y, x, motion.shift(y, x).T + cell * errors[found])
     still = dataclasses.replace(fixed_motion, measured=True)
     gains = []
     for corner in corners[found]:
@@ -106,9 +117,10 @@ def measure_motion(fixed: Array, fixed_motion: Motion, moving: Array) -> Motion:
 
 
 def common_window(motions: list[Motion]) -> Window:
-    """The part of the reference that every frame shows. It starts on the Bayer cell's corner."""
+    """The part of the reference that every frame shows. It starts on a cell's corner."""
     shifts = np.concatenate([motion.over_frame() for motion in motions], axis=1)
-    before = 2 * np.ceil(np.maximum(-shifts.min(1) - 0.5, 0) / 2).astype(int)
+    cell = motions[0].cell
+    before = cell * np.ceil(np.maximum(-shifts.min(1) - 0.5, 0) / cell).astype(int)
     after = np.array(motions[0].shape) - np.ceil(np.maximum(shifts.max(1) - 0.5, 0)).astype(int)
     if (after - before).min() < 4:
         raise InputError("the frames hardly overlap; give frames of one scene from one place")
@@ -119,42 +131,41 @@ def moved_back(frame: Capture, motion: Motion, *, interpolate: bool) -> Capture:
     """``frame`` on the reference's grid. Each pixel comes from pixels of its own CFA site."""
     if not motion.coefficients.any():
         return frame
-    step = 2 if frame.cfa or frame.black_levels else 1
-    source, gains = _without_fixed_pattern(frame, step), frame.prnu_map
+    source, gains = _without_fixed_pattern(frame), frame.prnu_map
     raw = np.empty_like(source)
     new_gains = None if gains is None else np.empty_like(gains)
-    for top, left in SITES[: step * step]:
-        plane = np.s_[top::step, left::step]
+    for plane, _ in Cfa.planes_of(frame.cfa):
         values, spline = np.ascontiguousarray(source[plane]), None
         if interpolate:
             spline = ndimage.spline_filter(values, output=np.float32, mode="nearest")
-        rows, columns = (np.arange(size) for size in values.shape)
-        for strip in np.array_split(rows, len(rows) // _STRIP + 1):
-            y, x = strip[:, None], columns[None, :]
-            at = motion.shift(step * y + top, step * x + left) / step + np.broadcast_arrays(y, x)
+        corner, steps = np.array([[part.start, part.step] for part in plane]).T[..., None, None]
+        for top in range(0, len(values), _STRIP):
+            strip = np.s_[top : min(top + _STRIP, len(values))]
+            at = np.mgrid[strip, : values.shape[1]]
+            at = at + motion.shift(*(corner + steps * at)) / steps
             raw[plane][strip] = _resampled(values, spline, at, np.floor(frame.camera.saturation))
             if gains is not None and new_gains is not None:
                 new_gains[plane][strip] = _sample(gains[plane], at, int(interpolate))
-    if frame.black_offsets is not None:
-        raw = _plus_offsets(raw, frame, 1)
-    return dataclasses.replace(frame, raw=read_only(raw), prnu_map=new_gains)
+    return dataclasses.replace(
+        frame, raw=read_only(_plus_offsets(raw, frame, 1)), prnu_map=new_gains
+    )
 
 
-def _without_fixed_pattern(frame: Capture, step: int) -> Array:
+def _without_fixed_pattern(frame: Capture) -> Array:
     """Black offsets and bad pixels belong to the sensor, and must not move with the scene."""
-    raw = frame.raw if frame.black_offsets is None else _plus_offsets(frame.raw, frame, -1)
+    raw = _plus_offsets(frame.raw, frame, -1)
     if frame.bad_pixels is not None:
         y, x = np.nonzero(spread(frame.bad_pixels, frame.shape))
-        padded, raw = np.pad(raw, step, "reflect"), raw.copy()
-        around = [padded[y + step * i, x + step * j] for i in range(3) for j in range(3)]
+        down, across = Cfa.period_of(frame.cfa)
+        padded = np.pad(raw, [[down], [across]], "reflect")
+        around = [padded[y + down * i, x + across * j] for i, j in np.ndindex(3, 3)]
         raw[y, x] = np.median(around, axis=0)
     return raw
 
 
 def _plus_offsets(raw: Array, frame: Capture, sign: int) -> Array:
     """In whole DN, so that adding them again undoes it. A clipped pixel stays as it is."""
-    assert frame.black_offsets is not None
-    changed = np.maximum(raw + sign * spread(np.rint(frame.black_offsets), frame.shape), 0)
+    changed = np.maximum(raw + sign * np.rint(frame.black - frame.camera.black_level), 0)
     return np.where(raw >= np.floor(frame.camera.saturation), raw, changed).astype(raw.dtype)
 
 
@@ -193,8 +204,7 @@ def _unexplained(fixed: Array, moving: Array) -> float:
 
 
 def _tile(image: Array, motion: Motion, corner: Array, side: int) -> Array:
-    at = np.mgrid[:side, :side] + corner[:, None, None]
-    return _sample(image, at + motion.shift(*(2 * at + 0.5)) / 2, 3)
+    return _sample(image, motion.moved_cells(np.mgrid[:side, :side] + corner[:, None, None]), 3)
 
 
 def _offset(fixed: Array, moving: Array, precision: int) -> Array:
@@ -229,4 +239,4 @@ def _fit(motion: Motion, y: Array, x: Array, shifts: Array) -> Motion:
         misfit = np.hypot(*(design @ coefficients - shifts).T)
         weights = 1 / np.hypot(1, misfit / (1.5 * np.median(misfit) + 0.02))[:, None]
         coefficients[:count] = np.linalg.lstsq(design[:, :count] * weights, shifts * weights)[0]
-    return Motion(motion.shape, coefficients)
+    return dataclasses.replace(motion, coefficients=coefficients)

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.cameras.brackets.alignment import Motion
+from hbe_sim.cameras.brackets.alignment import Motion, cell_side
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 
 # The part of the range in which a sensor is trusted to be linear and above its noise.
 _DIMMEST, _BRIGHTEST = 0.002, 0.9
+_GREENISH = 0.1, 1, 0.2
 _PATCH = 5
 _FEWEST_PATCHES = 8
 
@@ -25,13 +26,14 @@ class Brightness:
 
     @classmethod
     def of(cls, frame: Capture) -> "Brightness":
-        """One value for each 2 x 2 cell. Without a CFA all four pixels count."""
-        rows, columns = (size // 2 for size in frame.shape)
+        """One value for each cell, from those of its pixels that pass the most green light."""
+        side = cell_side(frame.cfa)
+        rows, columns = (size // side for size in frame.shape)
+        green = Cfa.sample(np.full((side, side, 3), _GREENISH), frame.cfa)
         black, planes = frame.black, []
-        for (y, x), colour in zip(SITES, frame.cfa or "GGGG", strict=True):
-            if colour == "G":
-                signal = frame.raw[y::2, x::2][:rows, :columns].astype(np.float32) - black[y, x]
-                planes.append(signal / np.float32(frame.camera.saturation - black[y, x]))
+        for y, x in np.argwhere(green == green.max()):
+            raw, floor = (image[y::side, x::side][:rows, :columns] for image in (frame.raw, black))
+            planes.append(((raw - floor) / (frame.camera.saturation - floor)).astype(np.float32))
         return cls(np.mean(planes, axis=0), np.max(planes, axis=0))
 
 
@@ -56,7 +58,7 @@ def exact_ratio(frames: list[Brightness], motions: list[Motion]) -> float | None
     cells = np.mgrid[tuple(slice(_PATCH // 2, size, _PATCH) for size in frames[0].mean.shape)]
     means, peaks = [], []
     for frame, motion in zip(frames, motions, strict=True):
-        at = cells + motion.shift(*(2 * cells + 0.5)) / 2
+        at = motion.moved_cells(cells)
         smooth = ndimage.uniform_filter(frame.mean, _PATCH)
         means.append(ndimage.map_coordinates(smooth, at, order=1, cval=np.nan))
         peaks.append(

@@ -17,7 +17,13 @@ from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file, expanded
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import find_name
-from hbe_sim.cameras.brackets.alignment import Motion, common_window, measure_motion, moved_back
+from hbe_sim.cameras.brackets.alignment import (
+    Motion,
+    cell_side,
+    common_window,
+    measure_motion,
+    moved_back,
+)
 from hbe_sim.cameras.brackets.bracket import Bracket, BracketFrame
 from hbe_sim.cameras.brackets.exposure_ratios import (
     Brightness,
@@ -114,7 +120,7 @@ def read_bracket(
     tell = progress or (lambda _: None)
     how = find_name(align, ("cubic", "nearest"), "alignment") if isinstance(align, str) else "cubic"
     shots = _open_all(frames, FrameLayout(**layout), lambda share: tell(0.25 * share))
-    shots.sort(key=lambda shot: shot.capture.raw.mean() - shot.capture.black[:2, :2].mean())
+    shots.sort(key=lambda shot: shot.capture.raw.mean() - shot.capture.black.mean())
     captures = _with_one_camera([shot.reading for shot in shots], camera)
     shots = [
         dataclasses.replace(shot, reading=dataclasses.replace(shot.reading, capture=capture))
@@ -201,8 +207,8 @@ def _plain_shot(name: str, reading: Reading) -> _Shot:
 def _check_alike(shot: _Shot, first: _Shot) -> None:
     one, other = shot.capture, first.capture
     check_same_size(one.raw, shot.name, other.shape, first.name)
-    if min(one.shape) < 4:
-        raise InputError(f"{shot.name} is too small; a bracket needs 4 pixels a side or more")
+    if min(one.shape) < (least := 2 * cell_side(one.cfa)):
+        raise InputError(f"{shot.name} is too small; a bracket needs {least} pixels a side")
     for what, mine, theirs in ("CFA", one.cfa, other.cfa), ("ISO", one.iso, other.iso):
         if mine != theirs:
             raise InputError(
@@ -245,7 +251,7 @@ def _at_black_of(model: Capture, shot: Capture) -> Array:
 def _motions(shots: Sequence[_Shot], progress: Progress) -> list[Motion]:
     """Outwards from the middle frame, each against its neighbour, which looks most like it."""
     middle = len(shots) // 2
-    motions = {middle: Motion(shots[0].capture.shape)}
+    motions = {middle: Motion(shots[0].capture.shape, cell=cell_side(shots[0].capture.cfa))}
     for index in [*range(middle + 1, len(shots)), *range(middle - 1, -1, -1)]:
         known = index - 1 if index > middle else index + 1
         darker, brighter = shots[min(index, known)], shots[max(index, known)]

@@ -19,9 +19,10 @@ from hbe_sim.cameras.calibration.mask_levels import (
     find_mask,
     grouped_by_response,
 )
-from hbe_sim.cameras.calibration.pixel_groups import site_numbers
 from hbe_sim.cameras.calibration.series_reader import centre
+from hbe_sim.cameras.frames.mosaic import colour_map
 from hbe_sim.model.camera import Camera
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.simulation import faults
 from hbe_sim.simulation.masks import mask_period
 
@@ -51,11 +52,11 @@ def without_leaks(measured: Array, camera: Camera, colours: Array | float = 1.0)
     return levels
 
 
-def separate_leaks(found: MeasuredMask, response: Response) -> MeasuredMask:
+def separate_leaks(found: MeasuredMask, response: Response, cfa: Cfa | None) -> MeasuredMask:
     """The mask as it was built and its leaks, if the response shows any; otherwise ``found``."""
     if mask_period(found.mask) is not None:
         return found
-    sites, lit = site_numbers(found.mask.shape), response.lit
+    sites, lit = colour_map(cfa, found.mask.shape), response.lit
     window = centre(lit.shape, _SIDE)
     part, colours, camera = response.values[window], np.ones(lit.shape, np.float32), _SENSOR
     # The highest level is the least changed by leaks, so it gives the colours. They are taken
@@ -63,15 +64,19 @@ def separate_leaks(found: MeasuredMask, response: Response) -> MeasuredMask:
     for _ in range(2):
         levels = without_leaks(part / colours[window], camera, colours[window])
         levels = np.maximum(levels, _LOWEST_SHARE * part / colours[window])
-        tops = [_highest_level(levels[(lit & (sites == site))[window]]) for site in range(4)]
+        tops = [
+            _highest_level(levels[(lit & (sites == site))[window]]) for site in np.unique(sites)
+        ]
         colours *= np.array(tops, np.float32)[sites]
-        leaks = _fit(part / colours[window].astype(float), colours[window], lit[window])
+        leaks = _fit(
+            part / colours[window].astype(float), colours[window], lit[window], sites[window]
+        )
         if not leaks:
             return found
         camera = _SENSOR.replace(**leaks)
     levels = response.values / colours
     levels = np.maximum(without_leaks(levels, camera, colours), _LOWEST_SHARE * levels)
-    built = find_mask(dataclasses.replace(response, values=levels), "mono")
+    built = find_mask(dataclasses.replace(response, values=levels), [None])
     if built is None or not shows_leaks(built.mask):
         return found
     colours *= levels.sum(where=lit, dtype=float) / built.mask.sum(where=lit, dtype=float)
@@ -93,11 +98,11 @@ def _highest_level(values: Array) -> float:
     return float(values[numbers == numbers.max()].mean())
 
 
-def _fit(measured: Array, colours: Array, lit: Array) -> dict[str, float]:
+def _fit(measured: Array, colours: Array, lit: Array, sites: Array) -> dict[str, float]:
     """Sort the pixels into levels, fit the leaks that make each level even, and sort again."""
     # What leaks in from a bad pixel, or from outside this part, is unknown.
     usable = ndimage.binary_erosion(lit, iterations=2)
-    sites, seen = site_numbers(lit.shape)[usable], measured[usable]
+    sites, seen = sites[usable], measured[usable]
 
     def levels_with(sizes: Array) -> Array:
         camera = _SENSOR.replace(**dict(zip(_LEAKS, sizes.tolist(), strict=True)))
@@ -112,8 +117,8 @@ def _fit(measured: Array, colours: Array, lit: Array) -> dict[str, float]:
     for floor in _FLOORS:
         weights = 1 / np.maximum(seen, floor)
         logarithm = np.log(np.maximum(levels_with(sizes), _LOWEST_SHARE * seen))
-        for site in range(4):
-            labels[sites == site] = 4 * clusters(logarithm[sites == site]) + site
+        for site in np.unique(sites):
+            labels[sites == site] = clusters(logarithm[sites == site]) * (sites.max() + 1) + site
         sizes = _least_scatter(scatter, sizes)
     limit = (1 + _LEAST_EFFECT + 10 / len(seen)) * np.mean(abs(scatter(sizes)))
     return {

@@ -4,6 +4,7 @@ A mask has a few levels that lie far apart. PRNU is the small scatter about each
 colour filter scales all of them alike.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import ndimage, signal
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.cameras.calibration.flat_response import Response
-from hbe_sim.cameras.calibration.pixel_groups import Groups, site_numbers
-from hbe_sim.model.cfa import SITES
+from hbe_sim.cameras.calibration.pixel_groups import Groups
+from hbe_sim.cameras.frames.mosaic import colour_map
+from hbe_sim.model.cfa import Cfa
 
 # The histogram of the response's natural logarithm.
 _BIN, _SMOOTHING = 0.01, 0.03
@@ -31,8 +33,6 @@ _WIDEST_COLOURS, _WIDEST_CHEQUER = 6, 3
 _LONGEST_PERIOD, _AGREEMENT = 64, 0.99
 _CORNER = 512  # the side of the part in which neighbours are compared
 _SMALLEST_GROUP = 32
-# Which colour each site of the 2 x 2 cell has, for the two places that the greens can take.
-_MONOCHROME, _MOSAICS = (0, 0, 0, 0), ((0, 1, 1, 2), (1, 0, 2, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,47 +50,47 @@ class MeasuredMask:
     leaks: dict[str, float] = field(default_factory=dict)
 
 
-def is_mosaic(response: Response) -> bool:
-    """Whether the sites of the 2 x 2 cell of a sensor without a mask differ in response."""
-    sites = np.array([np.median(response.values[y::2, x::2]) for y, x in SITES])
-    return bool(np.ptp(sites) > _COLOUR_CONTRAST * sites.mean())
+def likely_cfa(response: Response, possible: Sequence[Cfa | None]) -> Cfa | None:
+    """The first of the ``possible`` arrays that the response bears out, or else the last.
 
-
-def find_mask(response: Response, cfa: str | None) -> MeasuredMask | None:
-    """The mask that a sensor's response shows.
-
-    Parameters
-    ----------
-    response
-        From flats of even light.
-    cfa
-        The Bayer order, ``"mono"``, or None if the frames do not say.
-
-    Returns
-    -------
-    MeasuredMask or None
-        None for a plain sensor.
+    A mosaic is recognised by every colour's having the same levels, on a scale of its own.
     """
+    for cfa in possible[:-1]:
+        peaks = _peaks_by_colour(response, cfa)
+        if len({len(levels) for levels in peaks}) > 1:
+            continue
+        red, green, blue = scales = np.mean(peaks, 1)
+        if np.ptp(peaks - scales[:, None], axis=0).max() > _SAME_LEVEL:
+            continue
+        # With one level in each colour, a chequered mask looks the same, but for its contrast.
+        is_chequer = len(peaks[0]) == 1 and abs(red - blue) < _SAME_LEVEL < abs(red - green)
+        widest = _WIDEST_CHEQUER if is_chequer else _WIDEST_COLOURS
+        if _COLOUR_CONTRAST < np.ptp(scales) < np.log(widest):
+            return cfa
+    return possible[-1]
+
+
+def find_mask(response: Response, possible: Sequence[Cfa | None]) -> MeasuredMask | None:
+    """The mask that the response shows, if any, under one of the ``possible`` colour arrays."""
     lit = response.lit
     if lit.mean() < _MOST_MISSING:
         return None
     _check_covered(response)
-    logarithm, sites = np.log(np.where(lit, response.values, 1)), site_numbers(lit.shape)
-    by_site = [_sample(logarithm[lit & (sites == site)]) for site in range(4)]
-    colours = np.array(_colours(by_site, cfa), np.uint8)
+    cfa, logarithm = likely_cfa(response, possible), np.log(np.where(lit, response.values, 1))
+    colours, step = colour_map(cfa, lit.shape), Cfa.period_of(possible[0])[0]
     # The lowest level of each colour is taken to be the same one.
-    lowest = [_peaks(_pooled(by_site, colours == colour))[0] for colour in colours]
-    relative = logarithm - np.array(lowest, np.float32)[sites]
+    lowest = [peaks[0] for peaks in _peaks_by_colour(response, cfa)]
+    relative = logarithm - np.array(lowest, np.float32)[colours]
     peaks = _peaks(_sample(relative[lit]))
     index = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, relative).astype(np.uint8) * lit
     scatter = np.where(lit, relative - peaks[index], np.nan)[:_CORNER, :_CORNER]
-    if np.nanmedian(abs(scatter[2:] - scatter[:-2])) > _CONTINUOUS:
-        return _continuous(logarithm if cfa is None else relative, colours[sites], lit)
+    if np.nanmedian(abs(scatter[step:] - scatter[:-step])) > _CONTINUOUS:
+        return _continuous(logarithm if len(possible) > 1 else relative, colours, lit)
     if max(_disagreement(index, lit, 1), _disagreement(index.T, lit.T, 1)) < _FEWEST_EDGES:
         return None
     index = _made_regular(index, lit)
     levels = _mean_levels(np.exp(relative), index, lit)
-    groups = _groups(index, levels, colours[sites], lit)
+    groups = _groups(index, levels, colours, lit)
     return MeasuredMask(levels.astype(np.float32)[index], groups, has_levels=True)
 
 
@@ -122,23 +122,10 @@ def _check_covered(response: Response) -> None:
             )
 
 
-def _colours(by_site: list[Array], cfa: str | None) -> tuple[int, ...]:
-    """A mosaic is recognised by every colour's having the same levels, on a scale of its own."""
-    if cfa is not None:
-        return _MONOCHROME if cfa == "mono" else _MOSAICS[cfa[0] == "G"]
-    for colours in _MOSAICS:
-        peaks = [_peaks(_pooled(by_site, np.equal(colours, colour))) for colour in range(3)]
-        if len({len(levels) for levels in peaks}) > 1:
-            continue
-        red, green, blue = scales = np.mean(peaks, 1)
-        if np.ptp(peaks - scales[:, None], axis=0).max() > _SAME_LEVEL:
-            continue
-        # With one level in each colour, a 2 x 2 mask looks the same, but for its contrast.
-        is_chequer = len(peaks[0]) == 1 and abs(red - blue) < _SAME_LEVEL < abs(red - green)
-        widest = _WIDEST_CHEQUER if is_chequer else _WIDEST_COLOURS
-        if _COLOUR_CONTRAST < np.ptp(scales) < np.log(widest):
-            return colours
-    return _MONOCHROME
+def _peaks_by_colour(response: Response, cfa: Cfa | None) -> list[Array]:
+    colours = colour_map(cfa, response.lit.shape)
+    parts = (response.values[response.lit & (colours == n)] for n in range(colours.max() + 1))
+    return [_peaks(np.log(_sample(part))) if part.size else np.zeros(1) for part in parts]
 
 
 def _peaks(logarithm: Array) -> Array:
@@ -194,17 +181,14 @@ def _mean_levels(values: Array, index: Array, lit: Array) -> Array:
 
 def _groups(index: Array, levels: Array, colours: Array, lit: Array) -> Groups:
     """Pixels too few for a group of their own join the nearest one of their colour."""
-    count = 3 * len(levels)
-    pairs = np.where(lit, 3 * index.astype(np.uint16) + colours, count)
+    filters = int(colours.max()) + 1
+    count = filters * len(levels)
+    pairs = np.where(lit, filters * index.astype(np.uint16) + colours, count)
     present = np.flatnonzero(np.bincount(pairs.ravel(), minlength=count)[:count] >= _SMALLEST_GROUP)
     apart = np.arange(count)[:, None] - present
-    numbers = np.append((abs(apart) + count * (apart % 3 > 0)).argmin(1), len(present))
+    numbers = np.append((abs(apart) + count * (apart % filters > 0)).argmin(1), len(present))
     numbers = numbers.astype(np.uint8)
-    return Groups(numbers[pairs], levels[present // 3])
-
-
-def _pooled(by_site: list[Array], chosen: Array) -> Array:
-    return np.concatenate([by_site[site] for site in np.flatnonzero(chosen)])
+    return Groups(numbers[pairs], levels[present // filters])
 
 
 def _sample(values: Array) -> Array:

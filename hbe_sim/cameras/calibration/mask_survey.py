@@ -9,10 +9,11 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.calibration.flat_response import Response, measure_response
 from hbe_sim.cameras.calibration.mask_leaks import separate_leaks
-from hbe_sim.cameras.calibration.mask_levels import MeasuredMask, find_mask, is_mosaic
+from hbe_sim.cameras.calibration.mask_levels import MeasuredMask, find_mask, likely_cfa
 from hbe_sim.cameras.calibration.series import Glance
 from hbe_sim.cameras.calibration.series_reader import SeriesReader
 from hbe_sim.io.emva import Page, Series
+from hbe_sim.model.cfa import Cfa
 
 _MOST_DARKS = 16  # more would not make the levels any clearer
 
@@ -27,7 +28,7 @@ class Survey:
     """
 
     has_mask: bool
-    mosaic: bool
+    cfa: Cfa | None
     signals: dict[Page, float]
     highest: float
     noise: float
@@ -53,11 +54,10 @@ def survey(series: Sequence[Series], reader: SeriesReader) -> Survey:
     dark, noise = stack.mean(0), max(float(stack.var(0, ddof=1).mean()), 0.25) ** 0.5
     highest = float(np.percentile(reader.sample(flats[-1]) - dark, 99.5))
     response = measure_response((reader.sample(page) - dark for page in flats), highest, noise)
-    cfa = _stated_cfa(reader)
     scale = float(response.values.mean())
     return Survey(
-        has_mask=find_mask(response, cfa) is not None,
-        mosaic=is_mosaic(response) if cfa is None else cfa != "mono",
+        has_mask=find_mask(response, reader.cfas) is not None,
+        cfa=likely_cfa(response, reader.cfas),
         signals={page: scale * light for page, light in zip(flats, response.lights, strict=True)},
         highest=highest,
         noise=noise,
@@ -70,8 +70,8 @@ def measure_mask(
 ) -> MeasuredMask | None:
     """The mask over the whole frame. Reading the flats is ``share`` of the calibration's work."""
     response = _whole_response(series, found, reader, share)
-    mask = find_mask(response, _stated_cfa(reader))
-    return mask and separate_leaks(mask, response)
+    mask = find_mask(response, reader.cfas)
+    return mask and separate_leaks(mask, response, found.cfa or reader.cfas[0])
 
 
 def _whole_response(
@@ -93,10 +93,3 @@ def _whole_response(
             yield mean(flat.pages, share / len(flats)) - dark
 
     return measure_response(signals(), found.highest, found.noise)
-
-
-def _stated_cfa(reader: SeriesReader) -> str | None:
-    """A Bayer order, "mono" if the user or a camera's own file says so, or None."""
-    frame = reader.first
-    assert frame is not None
-    return frame.cfa or ("mono" if reader.layout.cfa is not None or frame.is_described else None)

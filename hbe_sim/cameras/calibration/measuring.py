@@ -191,7 +191,7 @@ def _from_series(
     files = tuple(dict.fromkeys([*others, *(page.file for page in pages)]))
     masked = measure_mask(series, found, reader, 0.2) if found.has_mask else None
     (brightest,) = reader.pixels([max(pages, key=lambda page: found.signals.get(page, 0))], 0)
-    groups = masked.groups if masked else Groups.plain(brightest.shape, mosaic=found.mosaic)
+    groups = masked.groups if masked else Groups.plain(brightest.shape, found.cfa)
 
     darks, flats = _stacks(series, groups, reader)
     blacks, variances, growth = transfer.without_exposure(darks)
@@ -246,7 +246,7 @@ def _from_series(
         mask=masked.mask if masked else None,
         mechanism=mechanism,
         dark_noise_is_bound=coarse,
-        mosaic_is_assumed=found.mosaic and not masked and not (sample.cfa or reader.layout.cfa),
+        mosaic_is_assumed=bool(found.cfa) and not masked and len(reader.cfas) > 1,
     )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.tiles import spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,9 @@ class Groups:
         object.__setattr__(self, "sizes", sizes[: len(self)])
 
     @classmethod
-    def plain(cls, shape: tuple[int, ...], *, mosaic: bool) -> "Groups":
-        """One group for a monochrome sensor, or one for each site of a mosaic's 2 x 2 cell."""
-        labels = site_numbers(shape) if mosaic else np.zeros(shape, np.uint8)
-        return cls(labels, np.ones(4 if mosaic else 1))
+    def plain(cls, shape: tuple[int, ...], cfa: Cfa | None) -> "Groups":
+        """One group for each pixel of the colour tile."""
+        return cls(site_numbers(shape, cfa), np.ones(Cfa.period_of(cfa)).ravel())
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -57,7 +58,7 @@ class Groups:
         return np.asarray(np.append(figures, np.zeros(1, figures.dtype))[self.labels])
 
 
-def site_numbers(shape: tuple[int, ...]) -> Array:
-    """Each pixel's place in its 2 x 2 cell: 0 to 3, row by row."""
-    rows, columns = ((np.arange(size) % 2).astype(np.uint8) for size in shape)
-    return np.asarray(2 * rows[:, None] + columns)
+def site_numbers(shape: tuple[int, ...], cfa: Cfa | None) -> Array:
+    """Each pixel's place in the colour tile, counted row by row."""
+    down, across = Cfa.period_of(cfa)
+    return spread(np.arange(down * across, dtype=np.uint8).reshape(down, -1), (shape[0], shape[1]))

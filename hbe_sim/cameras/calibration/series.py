@@ -12,6 +12,7 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.files import existing_file
+from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
 from hbe_sim.io.captures import CAPTURE_SUFFIXES, stored_capture
 from hbe_sim.io.emva import Page, Series
 from hbe_sim.io.frames import (
@@ -22,6 +23,7 @@ from hbe_sim.io.frames import (
     lab_frames,
 )
 from hbe_sim.io.libraw import decode
+from hbe_sim.model.cfa import Cfa, parse_cfa
 
 _DARK_NAME = re.compile(r"dark|bias|(^|/)d[\d_-]", re.IGNORECASE)
 _FLAT_NAME = re.compile(r"flat|bright", re.IGNORECASE)
@@ -62,7 +64,7 @@ class Glance:
     @classmethod
     def at(cls, frame: Frame, page: Page) -> "Glance":
         """Summarise ``frame``, which came from ``page``."""
-        plane = frame.pixels[::2, ::2]
+        plane = frame.pixels[Cfa.planes_of(parse_cfa(frame.cfa or LOOK_ALIKES[0][0]))[0][0]]
         error = float(plane.std(dtype=np.float64)) / frame.pixels.size**0.5
         mean = float(frame.pixels.mean(dtype=np.float64))
         return cls(page, mean, error, frame.black, frame.exposure_time)

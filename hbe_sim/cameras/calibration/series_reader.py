@@ -4,12 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from hbe_sim.base.arrays import Array, Window, check_same_size
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.progress import Progress
 from hbe_sim.cameras.calibration.series import Frame, read_frames
+from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
 from hbe_sim.io.emva import Page
 from hbe_sim.io.frames import FrameLayout
+from hbe_sim.model.cfa import Cfa, parse_cfa
 
 SMALLEST_SIDE = 16
 _SAMPLE_SIDE = 256
@@ -33,6 +37,15 @@ class SeriesReader:
     _samples: dict[Page, Array] = field(default_factory=dict)
     _open: tuple[Path, Sequence[Frame]] | None = None
 
+    @property
+    def cfas(self) -> list[Cfa | None]:
+        """The colour arrays that the sensor may have: only one, if the user or a file says."""
+        frame = self.first
+        assert frame is not None
+        if frame.cfa or self.layout.cfa is not None or frame.is_described:
+            return [parse_cfa(frame.cfa)]
+        return [*(Cfa(orders[0]) for orders in LOOK_ALIKES), None]
+
     def pages(self, files: Sequence[Path]) -> tuple[Page, ...]:
         """Every frame of the files."""
         return tuple(Page(file, n) for file in files for n in range(len(self._frames(file))))
@@ -43,7 +56,7 @@ class SeriesReader:
             frame = self._frames(page.file)[page.number]
             self._check(frame, page.file)
             measured = self._measured(frame)
-            self._samples[page] = measured[centre(measured.shape, _SAMPLE_SIDE)].copy()
+            self._samples[page] = measured[centre(measured.shape, _SAMPLE_SIDE, self.cfas)].copy()
             self.done += share / len(pages)
             if self.progress is not None:
                 self.progress(min(self.done, 1.0))
@@ -60,7 +73,7 @@ class SeriesReader:
         return self._samples[page]
 
     def _measured(self, frame: Frame) -> Array:
-        return frame.pixels[centre(frame.pixels.shape, self.side)]
+        return frame.pixels[centre(frame.pixels.shape, self.side, self.cfas)]
 
     def _frames(self, file: Path) -> Sequence[Frame]:
         if self._open is None or self._open[0] != file:
@@ -77,9 +90,10 @@ class SeriesReader:
             raise InputError(f"{file} is not at the others' ISO; calibrate each ISO alone")
 
 
-def centre(shape: tuple[int, ...], side: int | None) -> Window:
-    """The central square of a frame, starting at an even row and column; all of it for None."""
+def centre(shape: tuple[int, ...], side: int | None, cfas: Sequence[Cfa | None] = ()) -> Window:
+    """The central square of a frame, starting on a corner of each array's tile; all of it for None."""
     if side is None:
         return slice(None), slice(None)
-    top, left = (max(size - side, 0) // 4 * 2 for size in shape)
+    period = np.lcm.reduce([(1, 1), *map(Cfa.period_of, cfas)])
+    top, left = np.maximum(np.subtract(shape, side), 0) // (2 * period) * period
     return slice(top, top + side), slice(left, left + side)

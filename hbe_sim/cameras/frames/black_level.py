@@ -9,8 +9,8 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.block_means import blocks, means
+from hbe_sim.cameras.frames.mosaic import colour_map
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
 
 _FEWEST_BLOCKS = 8
 _LEAST_RATIO = 1.5
@@ -18,15 +18,14 @@ _LEAST_RATIO = 1.5
 
 def black_from_mask(capture: Capture) -> float | None:
     """From the darkest blocks that hold two of the mask's levels; None if there are too few."""
-    raw, mask = blocks(capture.raw), blocks(capture.mask)
-    if not raw.size:
+    values, exposure = blocks(capture.raw), blocks(capture.mask)
+    if not values.size:
         return None
-    step = 2 if capture.cfa else 1
-    shorts, blacks = [], []
-    for y, x in SITES[: step**2]:
-        values, exposure = raw[:, y::step, x::step], mask[:, y::step, x::step]
-        is_short = exposure < _LEAST_RATIO * exposure.min()
-        is_long = ~is_short & (exposure <= exposure[~is_short].min(initial=np.inf) * _LEAST_RATIO)
+    colours, shorts, blacks = blocks(colour_map(capture.cfa, capture.shape)), [], []
+    for own in (colours == colour for colour in np.unique(colours)):
+        is_short = own & (exposure < _LEAST_RATIO * exposure[own].min())
+        next_level = exposure[own & ~is_short].min(initial=np.inf)
+        is_long = own & ~is_short & (exposure <= next_level * _LEAST_RATIO)
         short, long = means(values, is_short), means(values, is_long)
         ratio = means(exposure, is_long) / means(exposure, is_short)
         clips = ((values >= np.floor(capture.camera.saturation)) & is_long).any((1, 2))

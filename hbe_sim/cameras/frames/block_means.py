@@ -9,7 +9,7 @@ _MOST_BLOCKS = 4000
 
 
 def blocks(image: Array) -> Array:
-    """N x `SIDE` x `SIDE` blocks that start at even pixels, spread over the whole image."""
+    """N x `SIDE` x `SIDE` blocks of one grid, spread over the whole image."""
     rows, columns = image.shape[0] // SIDE, image.shape[1] // SIDE
     skip = int((rows * columns / _MOST_BLOCKS) ** 0.5) + 1
     grid = image[: rows * SIDE, : columns * SIDE].reshape(rows, SIDE, columns, SIDE)

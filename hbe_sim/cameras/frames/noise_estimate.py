@@ -16,7 +16,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import SITES
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import GAIN
 
 _SIDE = 8
@@ -66,18 +66,17 @@ def _block_sets(capture: Capture) -> Iterator[tuple[Array, float]]:
     """Unclipped blocks above black, N x 8 x 8, and their gain, for each colour and level."""
     if len(capture.levels) > _MAX_LEVELS:
         return
-    is_mosaic = capture.cfa is not None or capture.black_levels is not None
-    step, black = (2 if is_mosaic else 1), capture.black
     levels, amplified = capture.levels, 1.0
     if capture.mechanism == GAIN:  # each level has a line of its own; the camera's is the lowest
         levels, amplified = levels[:1], levels[0]
-    for y, x in SITES if is_mosaic else SITES[:1]:
-        plane = np.s_[y::step, x::step]
+    black = capture.black
+    for plane, _ in Cfa.planes_of(capture.cfa):
         for level in levels:
-            blocks = _gather(capture.raw[plane], capture.mask[plane] == np.float32(level))
+            chosen = capture.mask[plane] == np.float32(level)
+            blocks, blacks = (_gather(image[plane], chosen) for image in (capture.raw, black))
             unclipped = (blocks.min(1) > 0) & (blocks.max(1) < int(capture.camera.saturation))
             if unclipped.any():
-                signal = blocks[unclipped] - np.float64(black[y, x])
+                signal = np.subtract(blocks, blacks, dtype=np.float64)[unclipped]
                 yield signal.reshape(-1, _SIDE, _SIDE), amplified
 
 

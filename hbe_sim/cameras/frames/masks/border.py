@@ -34,7 +34,7 @@ def measure_border(border: Array | None, capture: Capture, high: Array) -> Darkn
     if border is None or len(border) != len(capture.raw):
         return None
     edge = max(_EDGE, border.shape[1] // 8)
-    signal = border[:, edge:-edge] - capture.black[:, :2].mean(1, keepdims=True)
+    signal = border[:, edge:-edge] - capture.black.mean(1, keepdims=True)
     span = capture.camera.saturation - capture.camera.black_level
     offsets, variances = [], []
     for field in (~high, high):

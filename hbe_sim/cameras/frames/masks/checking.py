@@ -14,6 +14,7 @@ from hbe_sim.cameras.frames.masks.repeating import MOST_LEVELS, SMALLEST_FRAME, 
 from hbe_sim.cameras.frames.masks.tile import LONGEST_PERIOD
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.simulation.masks import mask_period
 
 _TOLERANCE = 0.05  # in the logarithm of a ratio, beside the measurement's own error
@@ -92,10 +93,10 @@ def _in_order(given: Array, seen: Array) -> bool:
 
 def _another_position(capture: Capture) -> str | None:
     """For an irregular mask: the flip and shift under which it best matches the frame."""
-    top, left = (max(length - _COMPARED_SIDE, 0) // 4 * 2 for length in capture.shape)
+    top, left = (max(length - _COMPARED_SIDE, 0) // 2 for length in capture.shape)
     window = np.s_[top : top + _COMPARED_SIDE, left : left + _COMPARED_SIDE]
     excerpt = take_excerpt(capture.crop(window))
-    seen = _detail(excerpt.compressed(), excerpt.step)
+    seen = _detail(excerpt.compressed(), capture.cfa)
     turns = {
         "": capture.mask,
         "flip it top to bottom": capture.mask[::-1],
@@ -105,7 +106,7 @@ def _another_position(capture: Capture) -> str | None:
     near = np.arange(-_FARTHEST_SHIFT, _FARTHEST_SHIFT + 1)
     matches = np.array(
         [
-            fft.ifft2(seen * _detail(np.log(mask[window]), excerpt.step).conj()).real
+            fft.ifft2(seen * _detail(np.log(mask[window]), capture.cfa).conj()).real
             for mask in turns.values()
         ]
     )[:, near[:, None], near]
@@ -117,9 +118,9 @@ def _another_position(capture: Capture) -> str | None:
     return f"the mask seems to be in the wrong position: {cure}"
 
 
-def _detail(image: Array, step: int) -> Array:
+def _detail(image: Array, cfa: Cfa | None) -> Array:
     """The spectrum of the differences between neighbours, scaled so that a match gives 1."""
-    change = image - np.roll(image, (step, step), (0, 1))
+    change = image - np.roll(image, Cfa.period_of(cfa), (0, 1))
     return np.asarray(fft.fft2(change / max(float(np.linalg.norm(change)), 1e-9)))
 
 

@@ -24,9 +24,10 @@ from hbe_sim.io.mask_files import repeat_tile
 from hbe_sim.model import mechanism
 from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 
-_PERIOD = (4, 2)
+_PERIOD = (4, 1)
 _FAINTEST_PATTERN = 3e-4  # variance of the log ratio of neighbouring rows, black parts included
 _SMALLEST_RATIO = 1.5
 _LEAST_AGREEMENT = 0.9
@@ -42,7 +43,7 @@ def find_dual_iso(capture: Capture, border: Array | None = None) -> FoundMask | 
 
     Where they do, but the noise is not that of two gains, the result's ``dual_iso`` is false.
     """
-    if capture.cfa is None or min(capture.shape) < SMALLEST_FRAME:
+    if not (capture.cfa and capture.cfa.is_bayer) or min(capture.shape) < SMALLEST_FRAME:
         return None
     excerpt = take_excerpt(capture, _PERIOD)
     if (high := _brighter_rows(excerpt)) is None:
@@ -142,7 +143,9 @@ def held_to(found: FoundMask, first: FoundMask) -> FoundMask:
 def _brighter_rows(excerpt: Excerpt) -> Array | None:
     """Which two of every four rows are the brighter, if that is all the pattern there is."""
     strengths = pattern_strengths(excerpt)
-    if strengths[_PERIOD] < max(_FAINTEST_PATTERN, 0.9 * max(strengths.values())):
+    if strengths[4, Cfa.period_of(excerpt.cfa)[1]] < max(
+        _FAINTEST_PATTERN, 0.9 * max(strengths.values())
+    ):
         return None
     rows = excerpt.compressed().mean(1)
     means = np.array([rows[first::4].mean() for first in range(4)])
@@ -166,10 +169,11 @@ def _step_between_fields(excerpt: Excerpt, labels: Array) -> Step | None:
 
 def _field_curves(excerpt: Excerpt, high: Array) -> tuple[Array, Array]:
     unusable, curves = excerpt.clipped | excerpt.floored, []
+    cell = Cfa.period_of(excerpt.cfa)
     for field in (~high, high):
         rows = np.flatnonzero(field[excerpt.rows % 4])
         rows = rows[int(rows[1] != rows[0] + 1) :]
-        curves.append(field_curve(excerpt.signal[rows], unusable[rows], excerpt.span))
+        curves.append(field_curve(excerpt.signal[rows], unusable[rows], excerpt.span, cell))
     return curves[0], curves[1]
 
 

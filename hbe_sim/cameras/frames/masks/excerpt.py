@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.cameras.frames.mosaic import colour_map
 from hbe_sim.cameras.frames.saturation import clipping_point
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 
 _SIDE = 1024  # pixels at most, along each axis
 _BAND = 64  # neighbouring rows or columns that are kept together
@@ -19,8 +21,8 @@ _LINEAR_SHARE = 0.98  # of the range; sensors bend just before they clip
 class Excerpt:
     """Bands of rows and columns from all over a frame, joined into one small frame.
 
-    ``signal`` is in raw units above black. ``colours`` numbers each pixel's colour, with 0 for
-    green or monochrome. ``rows`` and ``columns`` say where in the frame each pixel lies.
+    ``signal`` is in raw units above black. ``colours`` numbers each pixel's filter in ``cfa``.
+    ``rows`` and ``columns`` say where in the frame each pixel lies.
     """
 
     signal: Array
@@ -31,11 +33,7 @@ class Excerpt:
     columns: Array
     span: float
     black_is_known: bool
-
-    @property
-    def step(self) -> int:
-        """Pixels from one pixel to the next of the same colour."""
-        return 2 if self.colours[:2, :2].any() else 1
+    cfa: Cfa | None
 
     def of(self, tile: Array) -> Array:
         """The values that a repeating tile, or an array of the frame's size, has here."""
@@ -63,26 +61,23 @@ class Excerpt:
         return dataclasses.replace(self, clipped=clipped)
 
 
-def take_excerpt(capture: Capture, period: tuple[int, int] = (2, 2)) -> Excerpt:
+def take_excerpt(capture: Capture, period: tuple[int, int] = (1, 1)) -> Excerpt:
     """An excerpt in which a tile of ``period`` and the colour filters still repeat unbroken."""
-    rows, columns = (
-        _bands(length, math.lcm(2, step))
-        for length, step in zip(capture.shape, period, strict=True)
-    )
+    rows, columns = map(_bands, capture.shape, np.lcm(period, Cfa.period_of(capture.cfa)))
     index = np.ix_(rows, columns)
     raw = capture.raw[index]
     signal = np.asarray(raw - capture.black[index], np.float32)
     span = capture.camera.saturation - capture.camera.black_level
-    cell = np.array(["GRB".index(colour) for colour in capture.cfa or "GGGG"], np.int8)
-    colours = cell.reshape(2, 2)[np.ix_(rows % 2, columns % 2)]
+    colours = colour_map(capture.cfa, capture.shape)[index]
     clipped = raw >= capture.white[index] - (1 - _LINEAR_SHARE) * span
     known = "black_level" not in capture.camera.assumed
-    return Excerpt(signal, clipped, raw == 0, colours, rows, columns, span, known)
+    return Excerpt(signal, clipped, raw == 0, colours, rows, columns, span, known, capture.cfa)
 
 
 def _bands(length: int, step: int) -> Array:
     if length <= _SIDE:
         return np.arange(length)
+    step = math.lcm(step, 2)  # so that the commonest masks stay in phase before one is known
     width = math.ceil(_BAND / step) * step
     starts = np.linspace(0, length - width, _SIDE // width).astype(int) // step * step
     return np.asarray((starts[:, None] + np.arange(width)).ravel())

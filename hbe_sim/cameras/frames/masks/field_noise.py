@@ -12,6 +12,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from skimage.util import view_as_windows
 
 from hbe_sim.base.arrays import Array
 
@@ -23,16 +24,16 @@ _SMOOTH_SHARE = 0.01
 _FEWEST_STRIPS = 32
 
 
-def field_curve(signal: Array, unusable: Array, span: float) -> Array:
+def field_curve(signal: Array, unusable: Array, span: float, cell: tuple[int, int]) -> Array:
     """One field's rows of signal, noise variance, that variance's relative error, and texture.
 
     The texture is the variance in the other directions over that one: under 1 for pure noise.
     ``signal`` holds the field's rows, above black, starting with the first of a pair.
     """
-    if len(signal) < 6 or signal.shape[1] < 2 * _LENGTH:
+    if len(signal) < 6 or signal.shape[1] < cell[1] * _LENGTH:
         return np.empty((0, 4))
-    strips = _strips(signal)
-    usable = ~_strips(unusable).any((2, 3))
+    strips = _strips(signal, cell)
+    usable = ~_strips(unusable, cell).any((2, 3))
     means = strips.mean(-1)
     # Brighter colours are noisier. This evens them out to about the noise of the strip's mean.
     spread = np.maximum(means, 0) + 0.005 * span
@@ -56,11 +57,10 @@ def field_curve(signal: Array, unusable: Array, span: float) -> Array:
     return _smoothest(means[usable].mean(-1), quiet, loud, roughness[usable], span)
 
 
-def _strips(field: Array) -> Array:
+def _strips(field: Array, cell: tuple[int, int]) -> Array:
     """Axes: pair of rows, strip along it, site of the Bayer cell, cell within the strip."""
-    down, across = len(field) // 2, field.shape[1] // 2
-    cells = field[: 2 * down, : 2 * across].reshape(down, 2, across, 2).swapaxes(1, 2)
-    return sliding_window_view(cells.reshape(down, across, 4), _LENGTH, 1)[:, :: _LENGTH // 2]
+    cells = view_as_windows(np.ascontiguousarray(field), cell, cell)
+    return sliding_window_view(cells.reshape(*cells.shape[:2], -1), _LENGTH, 1)[:, :: _LENGTH // 2]
 
 
 def _smoothest(signal: Array, quiet: Array, loud: Array, roughness: Array, span: float) -> Array:

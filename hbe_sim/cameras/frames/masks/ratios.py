@@ -8,8 +8,9 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, blend_cells
+from hbe_sim.model.cfa import Cfa
 
-_CELL = 4  # pixels of one colour along a side; a window is two cells wide
+_CELL, _COLOUR_CELL = 4, 8  # the fewest pixels along a side; a window is two cells wide
 _REGION = 4  # windows along the side of a region
 _BINS = 16
 _FEWEST_WINDOWS = 8
@@ -54,11 +55,8 @@ def measure_steps(excerpt: Excerpt, labels: Array, period: tuple[int, int]) -> l
 
     ``labels`` numbers the level of each pixel of the excerpt from 0, or is -1 to leave it out.
     """
-    rows, columns = (
-        math.lcm(side, excerpt.step)
-        * math.ceil(_CELL * excerpt.step / math.lcm(side, excerpt.step))
-        for side in period
-    )
+    tile = np.lcm(period, Cfa.period_of(excerpt.cfa))
+    rows, columns = (tile * np.ceil((_COLOUR_CELL if excerpt.cfa else _CELL) / tile)).astype(int)
     excerpt = excerpt.clipped_by_level(labels)
     windows = [
         _window_means(excerpt, labels == label, (rows, columns))

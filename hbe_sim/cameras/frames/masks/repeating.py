@@ -16,6 +16,7 @@ from hbe_sim.cameras.frames.masks.tile import (
 )
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 
 SMALLEST_FRAME = 32  # pixels along each side
 MOST_LEVELS = 16
@@ -24,7 +25,7 @@ _SURE_AGREEMENT, _LEAST_AGREEMENT = 0.9, 0.6
 _SAME_RATIO = 0.03
 _NEAR_BLACK = 0.002  # as a share of the range
 _SAME_LEVEL = math.log(1.15)
-_USUAL_COLOUR = math.log(0.6)  # red or blue over green, in raw values
+_USUAL_GREY = 0.6, 1, 0.6  # in raw values of R, G and B
 _ROUGH = 0.6  # a log ratio of neighbours that is rare in a photograph
 
 
@@ -124,9 +125,9 @@ def rounded(levels: Array) -> Array:
 
 def _nothing(excerpt: Excerpt) -> FoundMask:
     """No mask, with the reason to doubt even that."""
-    image, step = excerpt.compressed(), excerpt.step
-    bright = excerpt.signal[step:, step:] > 0.02 * excerpt.span
-    change = np.abs(image[step:, step:] - image[:-step, :-step])[bright]
+    image, (down, across) = excerpt.compressed(), Cfa.period_of(excerpt.cfa)
+    bright = excerpt.signal[down:, across:] > 0.02 * excerpt.span
+    change = np.abs(image[down:, across:] - image[:-down, :-across])[bright]
     if excerpt.clipped.mean() > 0.95:
         return FoundMask(
             doubts=("The frame is saturated nearly everywhere, which would hide one.",)
@@ -150,16 +151,17 @@ def _join_colours(excerpt: Excerpt, ranks: Array) -> tuple[Array, Array, list[st
     """
     colours = excerpt.colours[: len(ranks), : ranks.shape[1]]
     tops = [ranks[colours == colour].max() for colour in range(colours.max() + 1)]
-    if len(set(tops)) == 1:
+    if excerpt.cfa is None or len(set(tops)) == 1:
         return ranks, np.ones(tops[0]), []
+    greys = excerpt.cfa.mixes @ _USUAL_GREY
     ladders, brightness, spread = [], [], excerpt.of(ranks)
     for colour in range(len(tops)):
         labels = np.where(excerpt.colours == colour, spread, -1)
         steps = measure_steps(excerpt, labels, (len(ranks), ranks.shape[1]))
         ladders.append(np.cumsum([0, *(math.log(step.ratio) for step in steps)]))
         typical = max(float(np.median(excerpt.signal[labels == 0])), 1e-4 * excerpt.span)
-        brightness.append(math.log(typical) - (_USUAL_COLOUR if colour else 0))
-    fullest = int(np.argmax(tops))
+        brightness.append(math.log(typical / greys[colour]))
+    fullest = int(np.lexsort((greys, tops))[-1])
     logs, ambiguous = np.zeros(ranks.shape), False
     for colour, ladder in enumerate(ladders):
         reference, likely = ladders[fullest], brightness[colour] - brightness[fullest]

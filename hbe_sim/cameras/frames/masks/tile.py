@@ -7,6 +7,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, blend_cells
+from hbe_sim.model.cfa import Cfa
 
 LONGEST_PERIOD = 16
 _FEWEST_REPEATS = 4
@@ -18,20 +19,21 @@ def pattern_strengths(excerpt: Excerpt) -> dict[tuple[int, int], float]:
 
     What a tile of that size would explain by chance is taken off, generously.
     """
-    image, step = excerpt.compressed(), excerpt.step
+    image, steps = excerpt.compressed(), Cfa.period_of(excerpt.cfa)
     periods = [
         range(step, max(min(LONGEST_PERIOD, length // _FEWEST_REPEATS), step) + 1, step)
-        for length in image.shape
+        for length, step in zip(image.shape, steps, strict=True)
     ]
     down, across = (
         np.concatenate([places[:-step] % n == np.arange(n)[:, None] for n in sizes], dtype="f4")
-        for places, sizes in zip((excerpt.rows, excerpt.columns), periods, strict=True)
+        for places, sizes, step in zip((excerpt.rows, excerpt.columns), periods, steps, strict=True)
     )
     down /= down.sum(1, keepdims=True)
     across /= across.sum(1, keepdims=True)
-    here = image[:-step, :-step]
+    dy, dx = steps
+    here = image[:-dy, :-dx]
     explained, chance = np.zeros((len(down), len(across))), np.zeros(3)
-    for neighbour in (image[step:, :-step], image[:-step, step:]):
+    for neighbour in (image[dy:, :-dx], image[:-dy, dx:]):
         change = neighbour - here
         change -= change.mean()
         explained += (down @ change @ across.T) ** 2
@@ -55,7 +57,7 @@ def _streaks(means: Array, folds: Array, sizes: range) -> float:
 
 
 def find_period(excerpt: Excerpt) -> tuple[int, int]:
-    """The smallest tile that explains as much as any. Under colour filters its sides are even."""
+    """The smallest tile that explains as much as any, and holds whole colour tiles."""
     strengths = pattern_strengths(excerpt)
     best = max(strengths.values())
     enough = best - 1e-3 * abs(best) - 1e-5
