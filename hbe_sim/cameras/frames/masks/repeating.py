@@ -8,15 +8,11 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, take_excerpt
 from hbe_sim.cameras.frames.masks.found import FoundMask
 from hbe_sim.cameras.frames.masks.ratios import Step, measure_steps
-from hbe_sim.cameras.frames.masks.tile import (
-    LONGEST_PERIOD,
-    find_period,
-    rank_positions,
-    smallest_tile,
-)
+from hbe_sim.cameras.frames.masks.tile import LONGEST_PERIOD, find_period, rank_positions
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
+from hbe_sim.simulation.masks import mask_period
 
 SMALLEST_FRAME = 32  # pixels along each side
 MOST_LEVELS = 16
@@ -49,7 +45,8 @@ def find_tile(capture: Capture) -> FoundMask:
     if (ratios == 1).all():
         return _nothing(excerpt)
     levels = np.cumprod([1, *ratios])
-    tile = smallest_tile(rounded(levels / levels.min())[labels])
+    tile = rounded(levels / levels.min())[labels]
+    tile = tile[tuple(map(slice, mask_period(np.tile(tile, (2, 2))) or tile.shape))]
     error = math.hypot(*(step.error for step in steps))
     if not alike:
         doubts.append("Some pixels that were given the same level differ in brightness.")

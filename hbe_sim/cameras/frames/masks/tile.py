@@ -92,15 +92,6 @@ def rank_positions(excerpt: Excerpt, period: tuple[int, int]) -> tuple[Array, bo
     return ranks.reshape(period), alike
 
 
-def smallest_tile(tile: Array) -> Array:
-    """The top left part of ``tile`` that makes all of it when repeated."""
-    rows, columns = (
-        next(n for n in range(1, side + 1) if np.array_equal(tile, np.roll(tile, n, axis)))
-        for axis, side in enumerate(tile.shape)
-    )
-    return tile[:rows, :columns]
-
-
 def _is_brighter(high: Array, low: Array, errors: float) -> bool:
     """Whether ``high`` exceeds ``low`` by a level's step, and by so many standard errors."""
     size = np.abs(high) + np.abs(low)
