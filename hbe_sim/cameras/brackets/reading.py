@@ -31,10 +31,9 @@ from hbe_sim.cameras.brackets.exposure_ratios import (
     in_common_range,
     rough_ratio,
 )
-from hbe_sim.cameras.calibration.series import frame_files, list_files
+from hbe_sim.cameras.calibration.series import list_files
 from hbe_sim.cameras.frames.black_level import black_from_bracket
 from hbe_sim.cameras.frames.opening import (
-    CameraSource,
     with_camera,
     with_estimated_black,
     with_estimated_noise,
@@ -42,8 +41,10 @@ from hbe_sim.cameras.frames.opening import (
 )
 from hbe_sim.cameras.frames.reading import ESTIMATED, Reading
 from hbe_sim.cameras.frames.recorded import complete_reading, read_series
-from hbe_sim.io.frames import FrameLayout
+from hbe_sim.io.frames import CameraSource, FrameOpener, frame_files
+from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.frame_layout import FRAME_SETTINGS
 
 Frames: TypeAlias = PathLike | Iterable[PathLike | Capture]
 
@@ -73,15 +74,14 @@ def compose(
     seed
         Seeds the pattern.
     **options
-        The pattern's options, as in `make_mask`, and the ``cfa``, ``shape``, ``packing`` and
-        ``stride`` of `open_capture`.
+        The pattern's options, as in `make_mask`, and the `FRAME_SETTINGS` of `open_capture`.
 
     Returns
     -------
     Capture
         Each pixel from the frame that the mask names, with the merged bracket as its ``truth``.
     """
-    layout = {name: options.pop(name) for name in vars(FrameLayout()) if name in options}
+    layout = {key.name: options.pop(key.name) for key in FRAME_SETTINGS if key.name in options}
     bracket = read_bracket(bracket_files(frames, mask), camera=camera, align=align, **layout)
     return bracket.compose(mask, seed=seed, **options)
 
@@ -110,7 +110,7 @@ def read_bracket(
     progress
         Called with the share done, from 0 to 1.
     **layout
-        The ``cfa``, ``shape``, ``packing`` and ``stride`` of `open_capture`, for every file.
+        The `FRAME_SETTINGS` of `open_capture`, such as ``cfa`` and ``shape``, for every file.
 
     Returns
     -------
@@ -119,9 +119,10 @@ def read_bracket(
     """
     tell = progress or (lambda _: None)
     how = find_name(align, ("cubic", "nearest"), "alignment") if isinstance(align, str) else "cubic"
-    shots = _open_all(frames, FrameLayout(**layout), lambda share: tell(0.25 * share))
+    opener = FrameOpener(camera, **layout)
+    shots = _open_all(frames, opener, lambda share: tell(0.25 * share))
     shots.sort(key=lambda shot: shot.capture.raw.mean() - shot.capture.black.mean())
-    captures = _with_one_camera([shot.reading for shot in shots], camera)
+    captures = _with_one_camera([shot.reading for shot in shots], opener.camera)
     shots = [
         dataclasses.replace(shot, reading=dataclasses.replace(shot.reading, capture=capture))
         for shot, capture in zip(shots, captures, strict=True)
@@ -169,11 +170,11 @@ class _Shot:
         return Brightness.of(self.capture)
 
 
-def _open_all(frames: Frames, layout: FrameLayout, progress: Progress) -> list[_Shot]:
+def _open_all(frames: Frames, opener: FrameOpener, progress: Progress) -> list[_Shot]:
     sources = bracket_files(frames)
     shots: list[_Shot] = []
     for number, source in enumerate(sources, 1):
-        for name, reading in _readings(source, layout, number):
+        for name, reading in _readings(source, opener, number):
             shots.append(_plain_shot(name, reading))
             _check_alike(shots[-1], shots[0])
         progress(number / len(sources))
@@ -183,13 +184,13 @@ def _open_all(frames: Frames, layout: FrameLayout, progress: Progress) -> list[_
 
 
 def _readings(
-    source: PathLike | Capture, layout: FrameLayout, number: int
+    source: PathLike | Capture, opener: FrameOpener, number: int
 ) -> Iterator[tuple[str, Reading]]:
     if isinstance(source, Capture):
         yield f"frame {number}", complete_reading(source)
         return
     file = existing_file(source)
-    for index, reading in enumerate(read_series(file, layout)):
+    for index, reading in enumerate(read_series(file, opener)):
         yield file.name + (f"[{index}]" if reading.frame_count > 1 else ""), reading
 
 
@@ -217,7 +218,7 @@ def _check_alike(shot: _Shot, first: _Shot) -> None:
             )
 
 
-def _with_one_camera(readings: list[Reading], camera: CameraSource) -> list[Capture]:
+def _with_one_camera(readings: list[Reading], camera: Camera | None) -> list[Capture]:
     """All frames with the middle one's black level and colour, and the lowest saturation."""
     captures = [reading.capture for reading in readings]
     middle = with_question_of_colour(readings[len(readings) // 2], "the bracket")

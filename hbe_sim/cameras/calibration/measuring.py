@@ -21,19 +21,20 @@ from hbe_sim.cameras.calibration.mask_survey import Survey, measure_mask, survey
 from hbe_sim.cameras.calibration.nonuniformity import Patterns, measure_patterns
 from hbe_sim.cameras.calibration.photon_transfer import Stack
 from hbe_sim.cameras.calibration.pixel_groups import Groups
-from hbe_sim.cameras.calibration.series import (
-    Glance,
-    frame_files,
-    list_files,
-    sort_into_series,
-)
+from hbe_sim.cameras.calibration.series import Glance, list_files, sort_into_series
 from hbe_sim.cameras.calibration.series_reader import SMALLEST_SIDE, SeriesReader, centre
 from hbe_sim.cameras.frames.noise_estimate import fit_noise, noise_curve
 from hbe_sim.cameras.frames.recorded import read_recorded
 from hbe_sim.cameras.frames.saturation import code_step
 from hbe_sim.io.captures import CAPTURE_SUFFIXES
 from hbe_sim.io.emva import Series, is_descriptor, read_descriptor
-from hbe_sim.io.frames import DUMP_SUFFIXES, FITS_SUFFIXES, PICTURE_SUFFIXES, FrameLayout
+from hbe_sim.io.frames import (
+    DUMP_SUFFIXES,
+    FITS_SUFFIXES,
+    PICTURE_SUFFIXES,
+    FrameOpener,
+    frame_files,
+)
 from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.model.mechanism import GAIN
 
@@ -130,7 +131,8 @@ def measure_sensor(
     progress
         Called with the share done, from 0 to 1.
     **layout
-        The frames' ``cfa``, ``shape``, ``packing`` and ``stride``, as in `open_capture`.
+        The `FRAME_SETTINGS`, such as ``cfa`` and ``shape``, as in `open_capture`. A ``camera``
+        supplies only the settings that its file holds.
 
     Returns
     -------
@@ -139,7 +141,7 @@ def measure_sensor(
     """
     path = expanded(source)
     side = None if crop is None else parse_integer(crop, "crop", SMALLEST_SIDE)
-    reader = SeriesReader(FrameLayout(**layout), side, progress)
+    reader = SeriesReader(FrameOpener(**layout), side, progress)
     if path.is_dir():
         files = list_files(path)
         descriptors = [f for f in files if f.parent == path and f.suffix.lower() == ".txt"]
@@ -340,7 +342,7 @@ def _saturation(
 
 
 def _from_photograph(file: Path, reader: SeriesReader) -> Calibration:
-    capture = read_recorded(file, reader.layout).capture
+    capture = read_recorded(file, reader.opener).capture
     points = noise_curve([capture.crop(centre(capture.shape, reader.side))])
     recorded = capture.camera
     camera = Camera(

@@ -1,49 +1,23 @@
-"""Flat and dark frames: reading one, and sorting a folder of them into series."""
+"""Sorting a folder of flat and dark frames into series."""
 
-import dataclasses
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
-from hbe_sim.base.files import existing_file
 from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
-from hbe_sim.io.captures import CAPTURE_SUFFIXES, stored_capture
 from hbe_sim.io.emva import Page, Series
-from hbe_sim.io.frames import (
-    DUMP_SUFFIXES,
-    FITS_SUFFIXES,
-    PICTURE_SUFFIXES,
-    FrameLayout,
-    lab_frames,
-)
-from hbe_sim.io.libraw import decode
-from hbe_sim.model.cfa import Cfa, parse_cfa
+from hbe_sim.io.formats.stored_frames import StoredFrame
+from hbe_sim.model.cfa import Cfa
 
 _DARK_NAME = re.compile(r"dark|bias|(^|/)d[\d_-]", re.IGNORECASE)
 _FLAT_NAME = re.compile(r"flat|bright", re.IGNORECASE)
 # Frames are of one level if each is within a step of the last, and all within the spread.
 _LEVEL_STEP, _LEVEL_SPREAD = 0.015, 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """Stored values, and what the file records about them. What it omits is None."""
-
-    pixels: Array = field(repr=False)
-    black: float | None = None
-    white: float | None = None
-    exposure_time: float | None = None
-    iso: float | None = None
-    cfa: str | None = None
-    colour_matrix: tuple[tuple[float, ...], ...] | None = None
-    model: str | None = None
-    is_described: bool = False  # the format always names the CFA, so none means monochrome
 
 
 @dataclass(frozen=True)
@@ -62,52 +36,12 @@ class Glance:
         return self.page.file
 
     @classmethod
-    def at(cls, frame: Frame, page: Page) -> "Glance":
+    def at(cls, frame: StoredFrame, page: Page) -> "Glance":
         """Summarise ``frame``, which came from ``page``."""
-        plane = frame.pixels[Cfa.planes_of(parse_cfa(frame.cfa or LOOK_ALIKES[0][0]))[0][0]]
+        plane = frame.pixels[Cfa.planes_of(frame.cfa or Cfa(LOOK_ALIKES[0][0]))[0][0]]
         error = float(plane.std(dtype=np.float64)) / frame.pixels.size**0.5
         mean = float(frame.pixels.mean(dtype=np.float64))
         return cls(page, mean, error, frame.black, frame.exposure_time)
-
-
-class FileFrames(Sequence[Frame]):
-    """The frames in one file. Counting them reads no pixels, and none is kept in memory."""
-
-    def __init__(self, file: Path, layout: FrameLayout) -> None:
-        self._file, self._layout = existing_file(file), layout
-        self._stored = lab_frames(self._file, layout)
-
-    def __len__(self) -> int:
-        return 1 if self._stored is None else self._stored.count
-
-    def __getitem__(self, index: int) -> Frame:  # type: ignore[override]
-        index = range(len(self))[index]
-        if self._stored is None:
-            frame = _camera_frame(self._file)
-        else:
-            lab = self._stored.read(index)
-            recorded = lab.exposure_time, lab.iso, lab.cfa, None, lab.model
-            frame = Frame(lab.pixels, lab.black, lab.white, *recorded)
-        return dataclasses.replace(frame, cfa=self._layout.colours(frame.cfa))
-
-
-def read_frames(file: Path, layout: FrameLayout | None = None) -> Sequence[Frame]:
-    """Each frame of a raw file, a capture or a lab's file, read on demand and never rescaled."""
-    return FileFrames(file, layout or FrameLayout())
-
-
-def read_frame(file: Path) -> Frame:
-    """The first of `read_frames`."""
-    return read_frames(file)[0]
-
-
-def frame_files(files: Sequence[Path]) -> list[Path]:
-    """The frames among a folder's files. Beside raw files, pictures are previews."""
-    cameras = [suffix for suffix in CAPTURE_SUFFIXES if suffix not in DUMP_SUFFIXES]
-    for suffixes in cameras, (".raw", *FITS_SUFFIXES), PICTURE_SUFFIXES, DUMP_SUFFIXES:
-        if found := [file for file in files if file.suffix.lower() in suffixes]:
-            return found
-    return []
 
 
 def list_files(folder: Path) -> list[Path]:
@@ -134,18 +68,6 @@ def sort_into_series(glances: Sequence[Glance], folder: Path) -> list[Series]:
     groups = by_time if all(len(group) > 1 for group in by_time) else [darks]
     series = [_series(group, dark=True) for group in sorted(groups, key=lambda g: g[0].file)]
     return series + [_series(group, dark=False) for group in _levels(flats, darks[0].mean)]
-
-
-def _camera_frame(file: Path) -> Frame:
-    capture = stored_capture(file)
-    if capture is None:
-        raw = decode(file)
-        black, white = float(np.mean(raw.black_levels)), raw.white_level
-        recorded = raw.exposure_time, raw.iso, raw.cfa, raw.colour_matrix, raw.model
-        return Frame(raw.pixels, black, white, *recorded, is_described=True)
-    camera = capture.camera
-    recorded = capture.exposure_time, capture.iso, capture.cfa, camera.colour_matrix, None
-    return Frame(capture.raw, camera.black_level, camera.saturation, *recorded, is_described=True)
 
 
 def _is_named(pattern: re.Pattern[str], glance: Glance, folder: Path) -> bool:

@@ -9,11 +9,11 @@ import numpy as np
 from hbe_sim.base.arrays import Array, Window, check_same_size
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.progress import Progress
-from hbe_sim.cameras.calibration.series import Frame, read_frames
 from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
 from hbe_sim.io.emva import Page
-from hbe_sim.io.frames import FrameLayout
-from hbe_sim.model.cfa import Cfa, parse_cfa
+from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
+from hbe_sim.io.frames import FrameOpener
+from hbe_sim.model.cfa import Cfa
 
 SMALLEST_SIDE = 16
 _SAMPLE_SIDE = 256
@@ -27,33 +27,33 @@ class SeriesReader:
     and ``white`` are the shape (with who says so) and the highest code, if a descriptor gives them.
     """
 
-    layout: FrameLayout
+    opener: FrameOpener
     side: int | None
     progress: Progress | None
     size: tuple[tuple[int, ...], str] | None = None
     white: float | None = None
-    first: Frame | None = None
+    first: StoredFrame | None = None
     done: float = 0.0
     _samples: dict[Page, Array] = field(default_factory=dict)
-    _open: tuple[Path, Sequence[Frame]] | None = None
+    _open: tuple[Path, StoredFrames] | None = None
 
     @property
     def cfas(self) -> list[Cfa | None]:
         """The colour arrays that the sensor may have: only one, if the user or a file says."""
         frame = self.first
         assert frame is not None
-        if frame.cfa or self.layout.cfa is not None or frame.is_described:
-            return [parse_cfa(frame.cfa)]
+        if frame.cfa or self.opener.layout.cfa is not None or frame.is_described:
+            return [frame.cfa]
         return [*(Cfa(orders[0]) for orders in LOOK_ALIKES), None]
 
     def pages(self, files: Sequence[Path]) -> tuple[Page, ...]:
         """Every frame of the files."""
-        return tuple(Page(file, n) for file in files for n in range(len(self._frames(file))))
+        return tuple(Page(file, n) for file in files for n in range(self._frames(file).count))
 
-    def read(self, pages: Sequence[Page], share: float) -> Iterator[Frame]:
+    def read(self, pages: Sequence[Page], share: float) -> Iterator[StoredFrame]:
         """The frames, whose reading is ``share`` of the whole work."""
         for page in pages:
-            frame = self._frames(page.file)[page.number]
+            frame = self._frames(page.file).read(page.number)
             self._check(frame, page.file)
             measured = self._measured(frame)
             self._samples[page] = measured[centre(measured.shape, _SAMPLE_SIDE, self.cfas)].copy()
@@ -72,15 +72,15 @@ class SeriesReader:
             next(self.read([page], 0))
         return self._samples[page]
 
-    def _measured(self, frame: Frame) -> Array:
+    def _measured(self, frame: StoredFrame) -> Array:
         return frame.pixels[centre(frame.pixels.shape, self.side, self.cfas)]
 
-    def _frames(self, file: Path) -> Sequence[Frame]:
+    def _frames(self, file: Path) -> StoredFrames:
         if self._open is None or self._open[0] != file:
-            self._open = file, read_frames(file, self.layout)
+            self._open = file, self.opener.open(file)
         return self._open[1]
 
-    def _check(self, frame: Frame, file: Path) -> None:
+    def _check(self, frame: StoredFrame, file: Path) -> None:
         self.first = self.first or frame
         self.size = self.size or (frame.pixels.shape, file.name)
         check_same_size(frame.pixels, str(file), *self.size)
@@ -91,7 +91,7 @@ class SeriesReader:
 
 
 def centre(shape: tuple[int, ...], side: int | None, cfas: Sequence[Cfa | None] = ()) -> Window:
-    """The central square of a frame, starting on a corner of each array's tile; all of it for None."""
+    """The central square of a frame, in phase with each of these arrays; all of it for None."""
     if side is None:
         return slice(None), slice(None)
     period = np.lcm.reduce([(1, 1), *map(Cfa.period_of, cfas)])
