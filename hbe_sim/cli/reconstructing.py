@@ -1,32 +1,31 @@
 """The steps that ``hbe-sim reconstruct`` takes with each frame: open, reconstruct, write."""
 
-import math
 import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hbe_sim.base.arrays import Array
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import find_name
 from hbe_sim.cameras.frames.masks.choosing import AUTO, DualIsoNotice
 from hbe_sim.cameras.frames.opening import examine_capture
 from hbe_sim.cameras.frames.reading import GIVEN, Reading
 from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.colour.balance import balance_gains
 from hbe_sim.colour.demosaicing import DEMOSAICERS
-from hbe_sim.colour.develop import balance_gains, develop
+from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import as_shown
-from hbe_sim.colour.tone import OPERATORS, parse_stops
+from hbe_sim.colour.tone import OPERATORS, ToneCurve, parse_stops
 from hbe_sim.io.dng.result import write_result_dng
 from hbe_sim.io.images import IMAGE_SUFFIXES, write_image
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.reconstruction import Reconstruction
 from hbe_sim.restoration import reconstruction
 from hbe_sim.restoration.runner import Job
 
 OUTPUT_SUFFIXES = (*IMAGE_SUFFIXES, ".dng")
 _RECONSTRUCTING_SHARE = 0.9  # of a frame's progress; the rest is developing and writing
-_REFERENCE_PIXELS = 2**20
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Look:
     """How a reconstruction becomes an image. The fields are the command's flags."""
 
     mosaic: bool
+    linear_dng: bool
     demosaic: str
     white_balance: str
     tone: str
@@ -90,12 +90,17 @@ class Reconstructor:
             **self.job.options,
         )
         if output.suffix.lower() == ".dng":
+            linear = self.look.linear_dng or bool(capture.cfa and not capture.cfa.is_bayer)
             held = vars(
-                write_result_dng(output, result.irradiance, capture, source=source, **self._held)
+                write_result_dng(
+                    output, result, capture, source=source, linear=linear, **self._held
+                )
             )
-            shape: tuple[int, ...] = capture.shape
+            shape: tuple[int, ...] = (
+                (*capture.shape, 3) if linear and capture.cfa else capture.shape
+            )
         else:
-            shape, held = self._write_image(output, result.irradiance, capture, progress)
+            shape, held = self._write_image(output, result, capture, progress)
         if uncertainty is not None and (deviation := result.standard_deviation) is not None:
             write_image(
                 uncertainty, deviation if self.look.mosaic else as_shown(deviation, capture)
@@ -110,23 +115,20 @@ class Reconstructor:
         )
 
     def _write_image(
-        self, output: Path, image: Array, capture: Capture, progress: Progress
+        self, output: Path, result: Reconstruction, capture: Capture, progress: Progress
     ) -> tuple[tuple[int, ...], dict[str, Any]]:
         """The shape that was written, and what gives later frames the same tone curve."""
-        look = self.look
+        look, image = self.look, result.irradiance
         if not look.mosaic:
             image = develop(
-                image,
+                result,
                 capture,
                 demosaic=look.demosaic,
                 white_balance=look.white_balance,
                 progress=lambda share: progress(1 - (1 - share) * (1 - _RECONSTRUCTING_SHARE)),
             )
-        held = self._held
-        if self.hold_levels and not held:
-            step = math.ceil(math.sqrt(image.shape[0] * image.shape[1] / _REFERENCE_PIXELS)) | 1
-            held = {"reference": image[::step, ::step].copy()}
-        write_image(output, image, operator=look.tone, exposure=look.exposure, **held)
+        held = self._held or {"operator": ToneCurve.fit(image, look.tone)}
+        write_image(output, image, exposure=look.exposure, **held)
         return image.shape, held
 
 

@@ -11,7 +11,7 @@ from PIL import Image
 from hbe_sim.base.arrays import Array, checked_image
 from hbe_sim.base.errors import FileError
 from hbe_sim.base.files import PathLike, atomic_path, expanded, protect_inputs
-from hbe_sim.colour.tone import tone_map
+from hbe_sim.colour.tone import ToneCurve, tone_map
 from hbe_sim.io.formats.netpbm import write_pfm
 from hbe_sim.io.formats.oiio import write_with_oiio
 
@@ -24,7 +24,7 @@ def write_image(
     path: PathLike,
     image: ArrayLike,
     *,
-    operator: str = "global",
+    operator: str | ToneCurve = "global",
     exposure: float = 0.0,
     reference: ArrayLike | None = None,
 ) -> None:

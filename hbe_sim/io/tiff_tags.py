@@ -190,22 +190,22 @@ def read_linked(tiff: tifffile.TiffFile, tags: Tags, name: str) -> Tags:
 
 
 def write_tiff(stream: IO[bytes], pixels: Array, tags: Tags, **linked: Tags) -> None:
-    """Write one uncompressed H x W image, with ``linked`` directories named by their pointers."""
+    """Write one uncompressed image, with ``linked`` directories named by their pointers."""
     pixels = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<"))
-    rows, columns = pixels.shape
+    rows, columns, samples = np.atleast_3d(pixels).shape
     first = Tags(tags)
     first |= Tags.named(
         NewSubfileType=Entry.of(LONG, 0),
         ImageWidth=Entry.of(LONG, columns),
         ImageLength=Entry.of(LONG, rows),
-        BitsPerSample=Entry.of(SHORT, 8 * pixels.itemsize),
+        BitsPerSample=Entry.of(SHORT, [8 * pixels.itemsize] * samples),
         Compression=Entry.of(SHORT, 1),
         StripOffsets=Entry.of(LONG, 8),
-        SamplesPerPixel=Entry.of(SHORT, 1),
+        SamplesPerPixel=Entry.of(SHORT, samples),
         RowsPerStrip=Entry.of(LONG, rows),
         StripByteCounts=Entry.of(LONG, pixels.nbytes),
         PlanarConfiguration=Entry.of(SHORT, 1),
-        SampleFormat=Entry.of(SHORT, 3 if pixels.dtype.kind == "f" else 1),
+        SampleFormat=Entry.of(SHORT, [3 if pixels.dtype.kind == "f" else 1] * samples),
     )
     end, tail = 8 + pixels.nbytes, b""
     for name, directory in linked.items():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import hbe_sim
 from hbe_sim import Capture, FileError, HbeWarning
+from hbe_sim.io.libraw import decode
 
 CFAS = [None, *hbe_sim.BAYER_ORDERS]
 MATRIX = ((0.7309, -0.1403, -0.0519), (-0.8474, 1.6008, 0.2622), (-0.2433, 0.2826, 0.8064))
@@ -107,3 +108,15 @@ def test_a_frame_too_small_for_libraw_is_saved_with_a_warning(camera, tmp_path):
     assert hbe_sim.load_capture(file).shape == (21, 40)
     with pytest.raises(rawpy.LibRawError):
         rawpy.imread(file).unpack()
+
+
+@pytest.mark.parametrize(
+    "cfa", ["quad-GRBG", "x-trans", "RGBW", "RCCB", "RCCC", "RYYB", "RG/GB/BR"]
+)
+def test_any_array_and_a_black_level_under_zero_are_in_the_standard_tags(tmp_path, camera, cfa):
+    raw = np.random.default_rng(0).integers(0, 900, (36, 48))
+    capture = hbe_sim.Capture(raw, camera.replace(black_level=-0.5), np.ones(raw.shape), 1, cfa)
+    capture.save(tmp_path / "a.dng")
+    stored = decode(tmp_path / "a.dng")
+    assert (stored.cfa, stored.black) == (hbe_sim.Cfa(cfa), -0.5)
+    assert hbe_sim.load_capture(tmp_path / "a.dng").cfa == hbe_sim.Cfa(cfa)

@@ -67,3 +67,23 @@ def test_a_forward_matrix_gives_the_colour_unless_the_user_gives_another_matrix(
     )
     found = developed(make_dng, ORANGE * neutral, tags, camera=camera)
     assert found == pytest.approx(ORANGE / ORANGE[1], rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("planes", "pattern", "cfa", "mixes"),
+    [
+        (b"\2\1\0", b"\0\1\1\2", "RGGB", np.eye(3)[::-1]),
+        (b"\0\6\2", b"\0\6\6\2", "RCCB", [[1, 0, 0], [1, 1, 1], [0, 0, 1]]),
+        (b"\0\1\2\6", b"\0\1\2\6", "RGBW", [*np.eye(3), [1, 1, 1]]),
+    ],
+)
+def test_the_pattern_holds_colours_and_the_matrix_has_a_row_for_each_plane(
+    make_dng, planes, pattern, cfa, mixes
+):
+    matrix = np.array([[0.7, -0.1, -0.1], [-0.4, 1.2, 0.2], [-0.1, 0.2, 0.6]])
+    tags = {"ColorMatrix1": mixes @ matrix, "AsShotNeutral": mixes @ np.array([0.5, 1, 0.8])}
+    file = make_dng(np.full((32, 32), 500), CFAPlaneColor=planes, CFAPattern=pattern, **tags)
+    capture = hbe_sim.read_raw(file)
+    assert capture.cfa == cfa
+    np.testing.assert_allclose(capture.camera.colour_matrix, matrix, atol=1e-4)
+    assert capture.white_balance == pytest.approx((2, 1, 1.25), rel=1e-3)

@@ -64,10 +64,10 @@ def test_the_values_are_the_results_over_the_whole_range(camera, tmp_path, float
     shares = np.tile(np.geomspace(1e-6, 0.95, 96), (48, 1))
     write_result_dng(tmp_path / "a.dng", shares * capture.full_scale, capture, floating=floating)
     stored = decode(tmp_path / "a.dng")
-    black = stored.black_levels[0]
+    black = stored.black
     assert stored.cfa is None
     np.testing.assert_allclose(
-        (stored.pixels - black) / (stored.white_level - black), shares, 1e-6, step / 2
+        (stored.pixels - black) / (stored.white - black), shares, 1e-6, step / 2
     )
 
 
@@ -116,3 +116,19 @@ def test_a_range_beyond_sixteen_bits_is_warned_of(camera, tmp_path):
     capture = hbe_sim.simulate(np.ones(ROWS.shape), camera, ROWS**3, 1)
     with pytest.warns(HbeWarning, match="16 bits"):
         write_result_dng(tmp_path / "a.dng", capture.truth, capture)
+
+
+@pytest.mark.parametrize(
+    ("cfa", "linear"), [("RGGB", True), ("quad-RGGB", False), ("x-trans", False), ("RCCB", False)]
+)
+def test_libraw_develops_a_full_colour_dng_to_the_scenes_colour(tmp_path, camera, cfa, linear):
+    colour = np.array([0.5, 0.3, 0.15])
+    scene = np.broadcast_to(5000 * colour, (48, 48, 3))
+    capture = hbe_sim.simulate(scene, camera, np.ones((48, 48)), 1, cfa=cfa)
+    hbe_sim.write_result_dng(tmp_path / "a.dng", capture.truth, capture, linear=linear)
+    with rawpy.imread(str(tmp_path / "a.dng")) as image:
+        assert image.raw_image.ndim == 3
+        shown = image.postprocess(
+            gamma=(1, 1), no_auto_bright=True, use_camera_wb=True, output_bps=16
+        )
+    assert shown[24, 24] / shown[24, 24, 1] == pytest.approx(colour / colour[1], rel=0.02)

@@ -65,15 +65,27 @@ def reconstruct(
     mosaic: Annotated[
         bool, typer.Option("--mosaic", help="Write the result without demosaicing or turning.")
     ] = False,
+    linear_dng: Annotated[
+        bool,
+        typer.Option(
+            "--linear-dng", help="Store full colour in a Bayer sensor's .dng, not a mosaic."
+        ),
+    ] = False,
     demosaic: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="The demosaicing method: hamilton-adams, menon, malvar or bilinear.",
+            help="The demosaicing for a method that restores only the mosaic: kriging, or for a "
+            "Bayer sensor also hamilton-adams, menon, malvar or bilinear.",
         ),
-    ] = "hamilton-adams",
+    ] = "kriging",
     white_balance: Annotated[
-        str, typer.Option(metavar="NAME|R,G,B", help="as-shot, daylight, or three multipliers.")
+        str,
+        typer.Option(
+            metavar="NAME|R,G,B",
+            help="as-shot; a light such as daylight, shade or tungsten; a temperature such as "
+            "3200K; or three multipliers.",
+        ),
     ] = "as-shot",
     tone: Annotated[
         str,
@@ -101,7 +113,7 @@ def reconstruct(
     threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Reconstruct the HDR image of a capture. A Bayer one comes out in colour.
+    """Reconstruct the HDR image of a capture. A colour sensor's comes out in colour.
 
     A dual ISO frame is recognised without any flag. Given several files or a folder, it passes
     over those that have no mask, and carries on after one that it cannot read.
@@ -145,7 +157,7 @@ def reconstruct(
     reconstructor = Reconstructor(
         known,
         prepare_job(method, parse_settings(settings), uncertainty is not None),
-        Look(mosaic, demosaic, white_balance, tone, exposure),
+        Look(mosaic, linear_dng, demosaic, white_balance, tone, exposure),
         {
             "use_prnu": prnu,
             "correct_faults": correct_faults,

@@ -12,7 +12,8 @@ from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file, protect_inputs
 from hbe_sim.base.spelling import parse_number, parse_positive
-from hbe_sim.colour.develop import balance_gains
+from hbe_sim.colour.balance import balance_gains, balanced_to_rec709
+from hbe_sim.colour.develop import develop
 from hbe_sim.colour.greens import with_even_greens
 from hbe_sim.colour.highlights import raise_clipped
 from hbe_sim.io.dng.colour import read_colour
@@ -21,6 +22,8 @@ from hbe_sim.io.libraw import shot_details
 from hbe_sim.io.sensor_tags import as_rows
 from hbe_sim.io.tiff_tags import BYTE, LONG, SRATIONAL, Entry, Tags, code_of, read_tags
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.reconstruction import Reconstruction
 
 # Black lies above zero so that noise in the shadows is not clipped, which would tint them.
 _BLACK, _WHITE = 512, 65535
@@ -62,15 +65,16 @@ class DngLevels:
 
 def write_result_dng(
     path: PathLike,
-    irradiance: ArrayLike,
+    irradiance: Reconstruction | ArrayLike,
     capture: Capture,
     *,
     source: PathLike | None = None,
     white: float | None = None,
     exposure: float | None = None,
     floating: bool = False,
+    linear: bool = False,
 ) -> DngLevels:
-    """Write a reconstruction as a Bayer or monochrome DNG that raw developers open.
+    """Write a reconstruction as a DNG that raw developers open.
 
     The file looks like a shot from the same camera with a wider range and no mask. To keep a
     sequence from flickering, give every frame the ``white`` and ``exposure`` of the first.
@@ -80,7 +84,7 @@ def write_result_dng(
     path
         The file to write. It is replaced only once the new one is whole.
     irradiance
-        H x W on the sensor's grid, as `reconstruct` returns it.
+        What `reconstruct` returned, or its H x W ``irradiance``.
     capture
         The capture that it came from, which gives the white balance, crop and orientation.
     source
@@ -93,6 +97,9 @@ def write_result_dng(
         average to middle grey, but not beyond the brightness of the most exposed pixels.
     floating
         Store 32-bit floats, for a range that 16-bit integers cannot hold. Fewer programs read them.
+    linear
+        Store R, G and B at every pixel, as `develop` makes them, in place of a Bayer mosaic. This
+        keeps a full-colour estimate. Other arrays are always stored so: few programs know them.
 
     Returns
     -------
@@ -101,13 +108,10 @@ def write_result_dng(
     """
     if not isinstance(capture, Capture):
         raise InputError(f"give the path, the irradiance, then its Capture, not {capture!r:.60}")
-    light = checked_image(irradiance, "the irradiance").copy()
-    check_same_size(light, "the irradiance", capture.shape, "the capture")
     protect_inputs(path, [source])
-    tags, exif, gps = _carried_over(capture, None if source is None else existing_file(source))
-    if capture.cfa is not None and min(capture.shape) > 1:
-        light = with_even_greens(light, capture)
-        raise_clipped(light, capture, balance_gains(capture, "as-shot"))
+    light = _stored_light(irradiance, capture, linear)
+    file = None if source is None else existing_file(source)
+    tags, exif, gps = _carried_over(capture, file, demosaiced=light.ndim == 3)
     raw_per_unit = capture.camera.gain * float(capture.mask.min()) * capture.exposure_time
     if white is None:
         dimmest = 1.0 if capture.shading is None else float(capture.shading.min())
@@ -116,22 +120,45 @@ def write_result_dng(
     light *= raw_per_unit / white
     stops = _brightening(light, capture) if exposure is None else parse_number(exposure, "exposure")
     tags |= Tags.named(BaselineExposure=Entry.of(SRATIONAL, stops))
+    samples = np.atleast_3d(light).shape[2]
     if floating:
         pixels = np.minimum(light, 1, out=light)
         tags |= Tags.named(
-            WhiteLevel=Entry.of(LONG, 1), DNGBackwardVersion=Entry.of(BYTE, [1, 4, 0, 0])
+            WhiteLevel=Entry.of(LONG, [1] * samples),
+            DNGBackwardVersion=Entry.of(BYTE, [1, 4, 0, 0]),
         )
     else:
         _warn_of_coarse_steps(capture, white, path)
         pixels = _integers(light)
-        tags |= Tags.named(BlackLevel=Entry.of(LONG, _BLACK), WhiteLevel=Entry.of(LONG, _WHITE))
+        tags |= Tags.named(
+            BlackLevel=Entry.of(LONG, [_BLACK] * samples),
+            WhiteLevel=Entry.of(LONG, [_WHITE] * samples),
+        )
     write_frame(path, pixels, tags, ExifTag=exif, GPSTag=gps)
     return DngLevels(white, stops)
 
 
-def _carried_over(capture: Capture, source: Path | None) -> tuple[Tags, Tags, Tags]:
+def _stored_light(result: Reconstruction | ArrayLike, capture: Capture, linear: bool) -> Array:
+    """A new array in the camera's own colours: H x W for a mosaic, and else H x W x 3."""
+    mosaic = result.irradiance if isinstance(result, Reconstruction) else result
+    light = checked_image(mosaic, "the irradiance")
+    check_same_size(light, "the irradiance", capture.shape, "the capture")
+    if capture.cfa is None or min(capture.shape) == 1:
+        return light.copy()
+    gains = balance_gains(capture, "as-shot")
+    if linear or not capture.cfa.is_bayer:
+        to_camera = np.linalg.inv(balanced_to_rec709(capture, gains) * gains).astype(np.float32)
+        return np.asarray(develop(result, capture, rotate=False) @ to_camera.T)
+    light = with_even_greens(light.copy(), capture)
+    raise_clipped(light, capture, gains)
+    return light
+
+
+def _carried_over(
+    capture: Capture, source: Path | None, *, demosaiced: bool
+) -> tuple[Tags, Tags, Tags]:
     """The first directory, the EXIF and the GPS tags: the source's, or else the capture's."""
-    tags, exif = capture_tags(capture, _MAKE), exif_tags(capture)
+    tags, exif = capture_tags(capture, _MAKE, demosaiced=demosaiced), exif_tags(capture)
     if source is None:
         return tags, exif, Tags()
     first, own_exif, gps = read_tags(source)
@@ -169,9 +196,11 @@ def _has_colour_of(capture: Capture, colour: Tags) -> bool:
 
 def _brightening(light: Array, capture: Capture) -> float:
     """The stops that take the median of the greens to middle grey, within what the mask spans."""
-    y, x = divmod((capture.cfa or "G").index("G"), 2)
-    step = 2 * max(round(math.sqrt(light.size / _SAMPLES) / 2), 1)
-    greens = light[min(y, len(light) - 1) :: step, min(x, light.shape[1] - 1) :: step]
+    if light.ndim == 3:
+        greens = light[..., 1]
+    else:
+        greens = light[next(plane for plane, k in Cfa.planes_of(capture.cfa) if k in ("G", ""))]
+    greens = greens.ravel()[:: greens.size // _SAMPLES | 1] if greens.size else light
     most = float(capture.mask.max() / capture.mask.min())
     most /= 1.0 if capture.shading is None else float(capture.shading.min())
     factor = _MIDDLE_GREY / max(float(np.median(greens)), _MIDDLE_GREY / most)

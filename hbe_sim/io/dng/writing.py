@@ -35,7 +35,7 @@ def write_frame(path: PathLike, pixels: Array, tags: Tags, **linked: Tags) -> No
     """Write an uncompressed frame atomically. The arguments are those of `write_tiff`."""
     if pixels.nbytes + sum(len(entry.data) for entry in tags.values() if entry) > _MAX_BYTES:
         raise FileError(f"cannot write {path}: a DNG holds at most 4 GB; choose another format")
-    if not all(side in _LIBRAW_SIDES for side in pixels.shape):
+    if not all(side in _LIBRAW_SIDES for side in pixels.shape[:2]):
         warnings.warn(
             f"{path} will open in hbe-sim, but LibRaw reads only sides of 22 to 64,000 pixels",
             HbeWarning,
