@@ -1,6 +1,7 @@
 """Reaching a Dask cluster: one of our own on loopback, or the user's."""
 
 import logging
+import os
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
@@ -77,7 +78,31 @@ def cluster_executor(scheduler: str) -> Iterator[Executor]:
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[LocalCluster]:
-    cluster = LocalCluster(
+    # Dask sets its workers' variables in this process, whenever it starts or restarts one.
+    names = {*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
+    before = {name: os.environ.get(name) for name in names}
+    with ExitStack() as stack:
+        stack.callback(_set_environment, before)
+        cluster = _start_cluster(workers)
+        _set_environment(before)
+        try:
+            yield cluster
+        finally:
+            # On a busy machine a killed worker can be slow to go. That must not lose finished work.
+            with suppress(TimeoutError):
+                cluster.close()
+
+
+def _set_environment(values: dict[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+def _start_cluster(workers: int) -> LocalCluster:
+    return LocalCluster(
         host=_LOOPBACK,
         n_workers=workers,
         threads_per_worker=1,
@@ -91,12 +116,6 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
         env={"NUMBA_NUM_THREADS": "1"},
         silence_logs=logging.CRITICAL,
     )
-    try:
-        yield cluster
-    finally:
-        # On a busy machine a killed worker can be slow to go. That must not lose finished work.
-        with suppress(TimeoutError):
-            cluster.close()
 
 
 def _connect(scheduler: str) -> Client:
