@@ -1,12 +1,13 @@
 """Opening inputs and writing outputs so that a failure is named and nothing is lost."""
 
+import io
 import os
 import shutil
 import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from hbe_sim.base.errors import FileError, InputError
 
@@ -54,6 +55,95 @@ def existing_file(path: PathLike) -> Path:
 
 
 @contextmanager
+def new_file(path: PathLike) -> Iterator[BinaryIO]:
+    """Write a file that replaces ``path`` only once it is proved whole.
+
+    Missing folders are made. After any failure or interruption ``path`` is as it was.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+
+    Yields
+    ------
+    BinaryIO
+        A stream that can seek. A failed write is an error even if its caller overlooks it.
+    """
+    with new_files([path]) as (stream,):
+        yield stream
+
+
+@contextmanager
+def new_files(paths: Iterable[PathLike]) -> Iterator[list[BinaryIO]]:
+    """`new_file` for files that belong together. None is replaced until all are whole."""
+    drafts: list[_Draft] = []
+    with ExitStack() as cleanup:
+        try:
+            for path in paths:
+                drafts.append(_Draft(path))
+                cleanup.callback(drafts[-1].discard)
+            yield [draft.stream for draft in drafts]
+            for draft in drafts:
+                draft.prove_whole()
+            for draft in drafts:
+                draft.put_in_place()
+        except Exception as error:
+            # A library may report a failed write as an error of its own kind.
+            failed = next((draft for draft in drafts if draft.failure), None)
+            if failed is None and not isinstance(error, OSError):
+                raise
+            name, cause = (failed.path, failed.failure or error) if failed else (path, error)
+            raise FileError(
+                f"cannot write {name}: {_reason(cause)}; check the folder and its free space"
+            ) from error
+
+
+class _Draft(io.FileIO):
+    """A hidden file beside ``path``, which notes how far it was written and whether that failed."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path, self._target = path, Path(os.path.realpath(expanded(path)))
+        self.failure: OSError | None = None
+        self._length = 0
+        _check_replaceable(self._target, path)
+        self._target.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self._target.with_name(f".hbe-sim-{os.urandom(6).hex()}{Path(path).suffix}")
+        super().__init__(str(self._file), "xb")
+        self.stream = io.BufferedWriter(self)
+
+    def write(self, data: Any, /) -> int:
+        try:
+            count = super().write(data)
+        except OSError as error:
+            self.failure = error
+            raise
+        self._length = max(self._length, self.tell())
+        return count
+
+    def fileno(self) -> int:
+        # Given the descriptor, numpy and Pillow write through it, and miss a failure at the end.
+        raise io.UnsupportedOperation("fileno")
+
+    def prove_whole(self) -> None:
+        self.stream.close()
+        with self._file.open("r+b") as written:
+            os.fsync(written.fileno())
+        if self.failure or self._file.stat().st_size != self._length:
+            raise OSError("it was cut short")
+
+    def put_in_place(self) -> None:
+        if self._target.exists():
+            shutil.copymode(self._target, self._file)
+        self._file.replace(self._target)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.stream.close()
+        self._file.unlink(missing_ok=True)
+
+
+@contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A temporary path, with the same suffix, that replaces ``path`` if the block ends well.
 
@@ -82,8 +172,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8", "replace"))
+    with new_file(path) as stream:
+        stream.write(text.encode("utf-8", "replace"))
 
 
 def protect_inputs(output: PathLike, inputs: Iterable[object]) -> None:

@@ -1,7 +1,6 @@
 """Camera presets and camera files."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, InputError
-from hbe_sim.base.files import PathLike, atomic_path, expanded
+from hbe_sim.base.files import PathLike, expanded, new_files
 from hbe_sim.base.spelling import find_name, fold
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters, checked_camera, checked_gains
@@ -118,10 +117,11 @@ def camera_table(camera: Camera, path: PathLike) -> dict[str, Any]:
 
 def write_with_maps(path: PathLike, text: str, camera: Camera) -> None:
     """Write ``text`` and the camera's maps. None replaces a file until all are written."""
-    with atomic_path(path) as temporary, ExitStack() as maps:
-        temporary.write_bytes(text.encode("utf-8", "replace"))
-        for key, file in map_paths(camera, path).items():
-            np.save(maps.enter_context(atomic_path(file)), getattr(camera, key))
+    maps = map_paths(camera, path)
+    with new_files([*maps.values(), path]) as (*others, stream):
+        stream.write(text.encode("utf-8", "replace"))
+        for key, other in zip(maps, others, strict=True):
+            np.save(other, getattr(camera, key))
 
 
 def _read_map(key: str, name: object, folder: Path) -> Array:

@@ -8,7 +8,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.colour.icc import Profile, parse_profile
 from hbe_sim.colour.matrices import primaries_to_rec709
-from hbe_sim.colour.transfer import Curve, power_curve, srgb_decode
+from hbe_sim.colour.transfer import Curve, srgb_decode
 from hbe_sim.io.formats.picture import Picture
 
 
@@ -29,9 +29,7 @@ def linear_light(picture: Picture, curve: Curve | None, name: str) -> tuple[Arra
 
 def _stated(picture: Picture, name: str) -> Profile:
     """What the file says of itself; where it is silent, sRGB for integers and linear for floats."""
-    curve: Curve = np.asarray if picture.maximum is None else srgb_decode
-    if picture.gamma is not None:
-        curve = power_curve(picture.gamma)
+    curve = picture.curve or (np.asarray if picture.maximum is None else srgb_decode)
     try:
         if picture.profile is not None:
             profile = parse_profile(picture.profile)

@@ -1,20 +1,18 @@
 """A picture file as plain numbers to work on, and the result as the same kind of file."""
 
 import dataclasses
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError
-from hbe_sim.base.files import PathLike, atomic_path
+from hbe_sim.base.files import PathLike, new_file
 from hbe_sim.colour.orientation import upright
 from hbe_sim.colour.transfer import srgb_encode
 from hbe_sim.io.formats.netpbm import write_netpbm
-from hbe_sim.io.formats.oiio import write_with_oiio
 from hbe_sim.io.formats.picture import Picture
-from hbe_sim.io.formats.png import state_colours
-from hbe_sim.io.images import IMAGE_SUFFIXES, image_suffix, write_image
+from hbe_sim.io.images import IMAGE_SUFFIXES, image_suffix, write_image, write_samples
 from hbe_sim.io.light import linear_light
 from hbe_sim.io.pictures import read_picture
 
@@ -51,12 +49,12 @@ def write_like(path: PathLike, values: Array, original: Picture) -> None:
     suffix = suffix_like(path, original)
     if suffix in _INTEGER_SUFFIXES and original.maximum is not None:
         shares = values / original.maximum
-        # Only a PNG can state a gamma or chromaticities; the others are read as sRGB.
-        is_stated = (original.gamma or original.chromaticities) and not original.profile
+        # Only a PNG can state a curve or chromaticities; the others are read as sRGB.
+        is_stated = (original.curve or original.chromaticities) and not original.profile
         if is_stated and suffix != ".png":
             shares = srgb_encode(_light(values, original))
-        with atomic_path(path) as temporary:
-            _write_integers(temporary, suffix, shares, original)
+        with new_file(path) as stream:
+            _write_integers(stream, suffix, shares, original)
     elif suffix == ".npy":
         write_image(path, values)
     else:
@@ -67,25 +65,17 @@ def _light(values: Array, original: Picture) -> Array:
     return linear_light(dataclasses.replace(original, values=values), None, "the input")[0]
 
 
-def _write_integers(file: Path, suffix: str, shares: Array, original: Picture) -> None:
+def _write_integers(stream: BinaryIO, suffix: str, shares: Array, original: Picture) -> None:
     stored = original.maximum or 1
     if suffix in _NETPBM:
         maximum = min(stored, 65535)
-        write_netpbm(file, _rounded(shares, maximum), maximum)
+        write_netpbm(stream, _rounded(shares, maximum), maximum)
         return
     if original.alpha is not None and suffix not in _JPEG:
         zoom = len(shares) // len(original.alpha)
         shares = np.dstack([shares, original.alpha.repeat(zoom, 0).repeat(zoom, 1) / stored])
-    attributes = {
-        "oiio:UnassociatedAlpha": 1,
-        "compression": "jpeg:95" if suffix in _JPEG else "zip",
-        "jpeg:subsampling": "4:4:4" if suffix in _JPEG else None,
-        "ICCProfile": original.profile,
-    }
     maximum = 255 if stored <= 255 or suffix in _JPEG else 65535
-    write_with_oiio(file, _rounded(shares, maximum), attributes)
-    if suffix == ".png":
-        state_colours(file, original)
+    write_samples(stream, suffix, _rounded(shares, maximum), like=original)
 
 
 def _rounded(shares: Array, maximum: int) -> Array:

@@ -5,7 +5,7 @@ import pytest
 
 import hbe_sim
 from hbe_sim import FileError, InputError
-from hbe_sim.base.files import atomic_path, existing_file, protect_inputs, write_text
+from hbe_sim.base.files import existing_file, new_file, protect_inputs, write_text
 
 
 @pytest.mark.parametrize(
@@ -47,9 +47,9 @@ def test_the_old_file_stands_until_the_block_ends(tmp_path):
     file = tmp_path / "a.EXR"
     file.write_text("old")
     file.chmod(0o640)
-    with atomic_path(file) as temporary:
-        temporary.write_text("new")
-        assert (temporary.suffix, file.read_text()) == (".EXR", "old")
+    with new_file(file) as stream:
+        stream.write(b"new")
+        assert file.read_text() == "old"
     assert (file.read_text(), stat.S_IMODE(file.stat().st_mode)) == ("new", 0o640)
     assert list(tmp_path.iterdir()) == [file]
 
@@ -57,8 +57,8 @@ def test_the_old_file_stands_until_the_block_ends(tmp_path):
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError, ValueError])
 def test_a_failed_write_leaves_no_file(tmp_path, failure):
     def write():
-        with atomic_path(tmp_path / "a.txt") as temporary:
-            temporary.write_text("half")
+        with new_file(tmp_path / "a.txt") as stream:
+            stream.write(b"half")
             raise failure
 
     with pytest.raises(failure):

@@ -73,6 +73,7 @@ def write_result_dng(
     exposure: float | None = None,
     floating: bool = False,
     linear: bool = False,
+    software: str = "hbe-sim",
 ) -> DngLevels:
     """Write a reconstruction as a DNG that raw developers open.
 
@@ -100,6 +101,8 @@ def write_result_dng(
     linear
         Store R, G and B at every pixel, as `develop` makes them, in place of a Bayer mosaic. This
         keeps a full-colour estimate. Other arrays are always stored so: few programs know them.
+    software
+        The program that the file names as its maker.
 
     Returns
     -------
@@ -119,7 +122,9 @@ def write_result_dng(
     white = parse_positive(white, "white")
     light *= raw_per_unit / white
     stops = _brightening(light, capture) if exposure is None else parse_number(exposure, "exposure")
-    tags |= Tags.named(BaselineExposure=Entry.of(SRATIONAL, stops))
+    tags |= Tags.named(
+        BaselineExposure=Entry.of(SRATIONAL, stops), Software=Entry.of_text(software)
+    )
     samples = np.atleast_3d(light).shape[2]
     if floating:
         pixels = np.minimum(light, 1, out=light)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning
-from hbe_sim.base.files import PathLike, atomic_path
+from hbe_sim.base.files import PathLike, new_file
 from hbe_sim.io.dng.colour import D65_WHITE
 from hbe_sim.io.dng.frame import CFA, LINEAR_RAW
 from hbe_sim.io.sensor_tags import FILTERS, filter_mixes
@@ -41,7 +41,7 @@ def write_frame(path: PathLike, pixels: Array, tags: Tags, **linked: Tags) -> No
             HbeWarning,
             stacklevel=5,
         )
-    with atomic_path(path) as temporary, temporary.open("wb") as stream:
+    with new_file(path) as stream:
         write_tiff(stream, pixels, tags, **linked)
 
 

@@ -53,17 +53,17 @@ def netpbm_frames(file: Path) -> StoredFrames:
     return StoredFrames("PGM", len(starts), read)
 
 
-def write_pfm(file: Path, image: Array) -> None:
+def write_pfm(stream: BinaryIO, image: Array) -> None:
     """Little-endian, rows from the bottom up."""
     header = f"P{'F' if image.ndim == 3 else 'f'}\n{image.shape[1]} {image.shape[0]}\n-1.0\n"
-    file.write_bytes(header.encode() + image[::-1].astype("<f4").tobytes())
+    stream.write(header.encode() + image[::-1].astype("<f4").tobytes())
 
 
-def write_netpbm(file: Path, samples: Array, maximum: int) -> None:
+def write_netpbm(stream: BinaryIO, samples: Array, maximum: int) -> None:
     """A binary PGM or PPM."""
     kind = 6 if samples.ndim == 3 else 5
     header = f"P{kind}\n{samples.shape[1]} {samples.shape[0]}\n{maximum}\n"
-    file.write_bytes(header.encode() + samples.astype(_sample_type(maximum)).tobytes())
+    stream.write(header.encode() + samples.astype(_sample_type(maximum)).tobytes())
 
 
 def _opened(file: Path) -> BinaryIO:

@@ -12,9 +12,6 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, LimitError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.formats.picture import Picture, split_alpha
-from hbe_sim.io.formats.silence import silenced
-
-_TYPE_NAMES = {"uint8": "uint8", "uint16": "uint16", "float32": "float"}
 
 
 @contextmanager
@@ -62,26 +59,6 @@ def read_with_oiio(file: Path, channels: int | None = None) -> Picture:
         orientation=spec.get_int_attribute("Orientation", 1),
         profile=None if profile is None else bytes(profile),
     )
-
-
-def write_with_oiio(file: Path, samples: Array, attributes: dict[str, Any]) -> None:
-    """Write samples in their own type, in the format of the file's suffix."""
-    planes = np.ascontiguousarray(np.atleast_3d(samples))
-    height, width, count = planes.shape
-    spec = OpenImageIO.ImageSpec(width, height, count, _TYPE_NAMES[planes.dtype.name])
-    spec.channelnames = (("Y",), ("Y", "A"), ("R", "G", "B"), ("R", "G", "B", "A"))[count - 1]
-    spec.alpha_channel = count - 1 if count in (2, 4) else -1
-    for name, value in attributes.items():
-        if isinstance(value, bytes):
-            spec.attribute(name, f"uint8[{len(value)}]", np.frombuffer(value, np.uint8))
-        elif value is not None:
-            spec[name] = value
-    writer = OpenImageIO.ImageOutput.create(str(file))
-    with silenced():
-        written = writer.open(str(file), spec) and writer.write_image(planes)
-        closed = writer.close()
-    if not (written and closed):
-        raise OSError(writer.geterror() or "the writer failed")
 
 
 def _native_bits(samples: Array, spec: Any) -> tuple[Array, int | None]:

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.colour.transfer import Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +20,16 @@ class Picture:
         On the scale of ``values``.
     orientation
         TIFF's 1 to 8. It has not been applied.
-    gamma
-        The power that takes values scaled to 0..1 to linear light, if the file names one.
+    curve
+        From values scaled to 0..1 to linear light, if the file names one.
     chromaticities
         x and y of the red, green, blue and white, if the file names them.
     gains
         Light is the values times these: one number, or one for each channel.
     profile
         An ICC profile.
+    png_colours
+        The chunks in which a PNG names its curve and its primaries, for a copy to name them too.
     """
 
     values: Array = field(repr=False)
@@ -34,10 +37,11 @@ class Picture:
     _: KW_ONLY
     alpha: Array | None = field(default=None, repr=False)
     orientation: int = 1
-    gamma: float | None = None
+    curve: Curve | None = None
     chromaticities: tuple[float, ...] | None = None
     gains: tuple[float, ...] = (1.0,)
     profile: bytes | None = field(default=None, repr=False)
+    png_colours: dict[bytes, bytes] = field(default_factory=dict, repr=False)
 
 
 def split_alpha(samples: Array) -> tuple[Array, Array | None]:

@@ -4,8 +4,14 @@ import dataclasses
 import struct
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
+import imagecodecs
+
+from hbe_sim.base.arrays import Array
 from hbe_sim.base.limits import check_frame_size
+from hbe_sim.colour.transfer import power_curve
+from hbe_sim.io.formats.colour_codes import cicp_space
 from hbe_sim.io.formats.oiio import read_with_oiio
 from hbe_sim.io.formats.picture import Picture
 from hbe_sim.io.formats.silence import silenced
@@ -16,16 +22,16 @@ _AFTER_HEADER = 33
 
 
 def read_png(file: Path) -> Picture:
-    """An sRGB chunk overrides the gamma and the chromaticities, as the standard says."""
-    chunks = _leading_chunks(file)
-    if len(chunks.get(b"IHDR", b"")) >= 8:
-        check_frame_size(struct.unpack_from(">2I", chunks[b"IHDR"])[::-1], str(file))
-    with silenced():
-        picture = read_with_oiio(file)
+    """As the standard says, cICP overrides a profile, and sRGB the gamma and chromaticities."""
+    picture, chunks = _stored(file)
+    stated = {name: chunks[name] for name in (b"cICP", b"sRGB", b"gAMA", b"cHRM") if name in chunks}
+    picture = dataclasses.replace(picture, png_colours=stated)
+    if space := cicp_space(chunks.get(b"cICP"), picture.maximum or 1, file):
+        return dataclasses.replace(picture, curve=space[0], chromaticities=space[1], profile=None)
     if b"sRGB" in chunks:
         return picture
     if exponent := int.from_bytes(chunks.get(b"gAMA", b""), "big"):
-        picture = dataclasses.replace(picture, gamma=_FIXED_POINT / exponent)
+        picture = dataclasses.replace(picture, curve=power_curve(_FIXED_POINT / exponent))
     if len(chunks.get(b"cHRM", b"")) == 32:
         points = [number / _FIXED_POINT for number in struct.unpack(">8I", chunks[b"cHRM"])]
         picture = dataclasses.replace(picture, chromaticities=(*points[2:], *points[:2]))
@@ -36,33 +42,28 @@ def png_frames(file: Path) -> StoredFrames:
     """One frame. Its gamma is ignored: programs write one without knowing what the values are."""
 
     def read(_: int) -> StoredFrame:
-        picture = read_png(file)
+        picture = _stored(file)[0]
         is_packed = picture.maximum not in (255, 65535)
         return StoredFrame(picture.values, white=picture.maximum if is_packed else None)
 
     return StoredFrames("PNG", 1, read)
 
 
-def state_colours(file: Path, original: Picture) -> None:
-    """Give a PNG that was just written the gamma and the chromaticities of ``original``."""
-    numbers = {}
-    if original.gamma is not None:
-        numbers[b"gAMA"] = [1 / original.gamma]
-    if original.chromaticities is not None:
-        numbers[b"cHRM"] = [*original.chromaticities[6:], *original.chromaticities[:6]]
-    if not numbers:
-        return
-    content = file.read_bytes()
-    chunks, position = [content[:_AFTER_HEADER]], _AFTER_HEADER
-    for name, values in numbers.items():
-        body = name + b"".join(struct.pack(">I", round(_FIXED_POINT * value)) for value in values)
-        chunks.append(struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body)))
-    while position < len(content):
-        length, name = struct.unpack_from(">I4s", content, position)
-        if name not in (b"sRGB", b"gAMA", b"cHRM", b"cICP"):
-            chunks.append(content[position : position + length + 12])
-        position += length + 12
-    file.write_bytes(b"".join(chunks))
+def write_png(stream: BinaryIO, samples: Array, chunks: dict[bytes, bytes]) -> None:
+    """Write 8 or 16 bits in 1 to 4 channels, with these further chunks before the pixels."""
+    content = memoryview(imagecodecs.png_encode(samples, level=3))
+    stream.write(content[:_AFTER_HEADER])
+    for name, data in chunks.items():
+        stream.write(len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4))
+    stream.write(content[_AFTER_HEADER:])
+
+
+def _stored(file: Path) -> tuple[Picture, dict[bytes, bytes]]:
+    chunks = _leading_chunks(file)
+    if len(chunks.get(b"IHDR", b"")) >= 8:
+        check_frame_size(struct.unpack_from(">2I", chunks[b"IHDR"])[::-1], str(file))
+    with silenced():
+        return read_with_oiio(file), chunks
 
 
 def _leading_chunks(file: Path) -> dict[bytes, bytes]:

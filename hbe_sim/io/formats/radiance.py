@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
 
 from hbe_sim.base.arrays import Array
@@ -36,6 +37,13 @@ def read_radiance(file: Path) -> Picture:
         chromaticities=_chromaticities(header),
         gains=_gains(header),
     )
+
+
+def write_radiance(stream: BinaryIO, image: Array, software: str) -> None:
+    """Finite light, H x W or H x W x 3. Negative values become 0."""
+    rgb = np.broadcast_to(np.atleast_3d(np.clip(image, 0, 1.7e38)), (*image.shape[:2], 3))
+    first, _, rest = bytes(imagecodecs.rgbe_encode(np.ascontiguousarray(rgb))).partition(b"\n")
+    stream.writelines([first, f"\nSOFTWARE={software}\n".encode(), rest])
 
 
 def _header(stream: BinaryIO) -> list[tuple[bytes, bytes]]:
