@@ -12,6 +12,7 @@ from hbe_sim.base.files import PathLike, expanded, new_files
 from hbe_sim.base.spelling import find_name, fold
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters, checked_camera, checked_gains
+from hbe_sim.model.frame_layout import FrameLayout
 
 DEFAULT_CAMERA = "canon-7d-iso200"
 VERSION = 2
@@ -56,6 +57,12 @@ def load_camera(source: PathLike = DEFAULT_CAMERA) -> Camera:
     with reading_versioned(file, VERSION) as table:
         camera = camera_from_table(table, file.parent)
     return camera.replace(name=file.stem) if camera.name == Camera.name else camera
+
+
+def camera_and_layout(source: Camera | PathLike | None) -> tuple[Camera | None, FrameLayout]:
+    """A camera, and what it says of its frames."""
+    camera = source if source is None or isinstance(source, Camera) else load_camera(source)
+    return camera, FrameLayout()
 
 
 def save_camera(camera: Camera, path: PathLike) -> None:

@@ -20,7 +20,7 @@ from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.captures import RAW_SUFFIXES
 from hbe_sim.io.dng.frame import decode_dng, is_dng
 from hbe_sim.io.formats.stored_frames import StoredFrame, split_black
-from hbe_sim.io.sensor_tags import as_rows, cfa_of, demosaiced_error, filter_mixes
+from hbe_sim.io.sensor_tags import HIGHEST_ISO, SHOT_TAGS, as_rows, cfa_of, demosaiced_error, filter_mixes, iso_speed
 from hbe_sim.io.tiff_tags import RATIONAL, Entry, Tags, read_tags
 from hbe_sim.model.cfa import Cfa
 
@@ -131,16 +131,17 @@ def _copy_out(image: Any, file: Path) -> StoredFrame:
     is_balanced = cfa and cfa.filters == "RGB" and all(map(_positive, balance))
     top, left = image.sizes.top_margin, image.sizes.left_margin
     first, exif, _ = read_tags(file)
-    tags = Tags(first | exif).only("Model", "ExposureTime", "ISOSpeedRatings")
+    tags = Tags(first | exif).only("Model", *SHOT_TAGS)
     # LibRaw takes a zeroed EXIF block for one second, as ShutterSpeedValue 0 would mean.
     seconds = tags.number("ExposureTime", _positive(image.other.shutter_speed) or 0)
+    iso = _positive(image.other.iso_speed)
     return StoredFrame(
         pixels=read_only(image.raw_image_visible.copy()),
         cfa=cfa,
         black=black,
         white=float(linear) if (white + blacks.max()) / 2 < linear < white else white,
         exposure_time=seconds if seconds > 0 else None,
-        iso=_positive(image.other.iso_speed) or _positive(tags.number("ISOSpeedRatings")),
+        iso=iso if iso and iso != HIGHEST_ISO else iso_speed(tags) or iso,
         colour_matrix=_tabled_matrix(image) if cfa else None,
         orientation=_EXIF_ORIENTATION[image.sizes.flip & 7],
         model=tags.text("Model") or None,

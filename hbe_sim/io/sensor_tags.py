@@ -13,7 +13,9 @@ from hbe_sim.model.cfa import Cfa
 # The filters in the order of TIFF/EP's codes. In a `Cfa`, C is clear, so cyan is written A.
 FILTERS = "RGBAMYW"
 _CYAN = " A=G+B"
-SHOT_TAGS = "ExposureTime", "ShutterSpeedValue", "ISOSpeedRatings"
+HIGHEST_ISO = 65535  # that ISOSpeedRatings holds; one of the next three tags has a higher one
+_HIGH_ISO = "StandardOutputSensitivity", "RecommendedExposureIndex", "ISOSpeed"
+SHOT_TAGS = "ExposureTime", "ShutterSpeedValue", "ISOSpeedRatings", *_HIGH_ISO, "ExifCFAPattern"
 
 
 def exposure_time(tags: Tags) -> float | None:
@@ -27,12 +29,16 @@ def exposure_time(tags: Tags) -> float | None:
 
 def iso_speed(tags: Tags) -> float | None:
     """The ISO speed."""
-    return positive(tags.number("ISOSpeedRatings"))
+    speed, others = tags.number("ISOSpeedRatings"), map(tags.number, _HIGH_ISO)
+    return positive(speed if 0 < speed != HIGHEST_ISO else next(filter(None, others), speed))
 
 
 def tagged_cfa(tags: Tags, file: Path) -> Cfa | None:
     """The array that the pattern tags name, or None if there are none."""
     codes, size = tags.integers("CFAPattern", []), tags.integers("CFARepeatPatternDim", [2, 2])
+    if not codes and (entry := tags.entry("ExifCFAPattern")):
+        # Exif's tag starts with the columns and the rows, as two shorts in either byte order.
+        size, codes = [max(entry.data[2:4]), max(entry.data[:2])], list(entry.data[4:])
     if not codes:
         return None
     letters = [FILTERS[code] if 0 <= code < len(FILTERS) else "?" for code in codes]

@@ -26,6 +26,7 @@ _MOST_TAGS = 4096
 # tifffile knows some of these names under more than one number, or not at all.
 _CODES = {
     "CFAPattern": 33422,
+    "ExifCFAPattern": 41730,
     "BlackLevel": 50714,
     "WhiteLevel": 50717,
     "ColumnInterleaveFactor": 52547,

@@ -41,6 +41,11 @@ def open_capture(
     shape: Sequence[int] | str | None = None,
     packing: str | None = None,
     stride: int | None = None,
+    offset: int | None = None,
+    embedded_rows: Sequence[int] | str | None = None,
+    decompand: Sequence[Sequence[float]] | str | None = None,
+    colour_gains: Sequence[float] | str | None = None,
+    row_order: str | None = None,
     frame: int | None = None,
 ) -> Capture:
     """Open a sensor's frame, with its stored values untouched. `read_raw` is the same function.
@@ -51,12 +56,14 @@ def open_capture(
     Parameters
     ----------
     path
-        A camera's raw file; a grey TIFF, PNG, PGM, ``.npy`` or FITS file; a headerless dump; or
-        a ``.sve`` or DNG file that hbe-sim wrote, which comes back with its mask and camera.
+        A camera's raw file; a grey TIFF, PNG, PGM, ``.npy``, ``.npz``, FITS or SER file; a
+        headerless dump; or a ``.sve`` or DNG file that hbe-sim wrote, which comes back with its
+        mask and camera.
     camera
         A `Camera`, a preset or a TOML file. The file supplies the levels that it marks as
         assumed, and the colour matrix if it has none. Without one, gain and read variance are
-        the file's noise profile, or else a rough estimate from the frame.
+        the file's noise profile, or else a rough estimate from the frame. A camera file may also
+        hold any of the settings from ``cfa`` to ``row_order``.
     mask
         Each pixel's relative exposure, as an array or a file. It has the frame's size, or is a
         tile that repeats from the top left pixel. A warning says if the frame does not bear it
@@ -79,10 +86,22 @@ def open_capture(
     shape
         The rows and columns of a headerless dump, as a pair or as ``"1080x1920"``.
     packing
-        How a dump stores its pixels, one of `PACKINGS`. By default, the one that fits its length.
+        How a dump, or an array of bytes, stores its pixels: one of `PACKINGS`, or a name from
+        GenICam or libcamera such as ``"BayerRG12p"``. By default, the one that fits the length.
     stride
         The bytes from the start of one row of a dump to the next. By default it is found from
         the file's length.
+    offset
+        The bytes before a dump's first frame.
+    embedded_rows
+        The rows above and below each picture that are not pixels. ``shape`` leaves them out.
+    decompand
+        The knee points of a companded sensor, as pairs of stored code and linear value. The capture
+        holds the linear values, and the camera's figures refer to those.
+    colour_gains
+        The gains of R, G and B over the camera's, if it applied a white balance to the raw values.
+    row_order
+        ``"top-down"`` or ``"bottom-up"``. A FITS frame with the other ``ROWORDER`` is turned over.
     frame
         Which frame of a series, such as a multi-page TIFF or a FITS cube, counted from 0.
 
@@ -146,7 +165,7 @@ def examine_capture(
     if mechanism is not None:
         reading = reading.changed(GIVEN, mechanism=mechanism)
     reading = with_calibrated_maps(reading, with_mask=mask is None)
-    if mask is not None or levels is not None or reading.capture.camera.mask_map is None:
+    if mask is not None or levels is not None or reading.is_assumed("mask"):
         reading = with_mask(reading, mask, levels, file.name)
     if reading.is_complete:
         return reading

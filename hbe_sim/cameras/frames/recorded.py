@@ -17,9 +17,10 @@ from hbe_sim.cameras.frames.saturation import (
     saturation_level,
     top_code,
 )
-from hbe_sim.io.formats.dump import wrong_length
+from hbe_sim.io.formats.dump import HEADERLESS, Dump
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
 from hbe_sim.io.frames import FrameOpener
+from hbe_sim.io.mask_files import repeat_tile
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 
@@ -49,7 +50,7 @@ def complete_reading(capture: Capture) -> Reading:
 
 
 def _chosen(frame: int | None, frames: StoredFrames, file: Path, opener: FrameOpener) -> int:
-    count, layout = frames.count, opener.layout
+    count = frames.count
     choose = f"choose one from 0 to {count - 1} with --frame (frame= in Python)"
     if frame is not None:
         index = parse_integer(frame, "frame", 0)
@@ -57,10 +58,9 @@ def _chosen(frame: int | None, frames: StoredFrames, file: Path, opener: FrameOp
             raise InputError(f"{file} has no frame {index}; {choose}")
         return index
     if count > 1:
-        if layout.shape and frames.format.startswith("headerless"):
+        if frames.format.startswith(HEADERLESS):
             # Too small a shape can divide the length as well as a series does.
-            hint = f"if it holds {count} frames, {choose}"
-            raise wrong_length(file, layout.shape, layout.packing, hint)
+            raise Dump(file, opener.layout).wrong_length(f"if it holds {count} frames, {choose}")
         _warn(f"{file.name} holds {count} frames and the first is used; {choose}")
     return 0
 
@@ -71,17 +71,17 @@ def _read(file: Path, opener: FrameOpener, frames: StoredFrames, index: int) -> 
         reading = complete_reading(stored.capture)
     else:
         reading = Reading(*_as_capture(stored, file), frames.format, border=stored.border)
-    if frames.format.startswith("headerless"):
+    if frames.format.startswith(HEADERLESS):
         reading = reading.noted(shape=GIVEN)
     reading = dataclasses.replace(reading, frame_count=frames.count)
-    return reading if opener.layout.cfa is None else reading.changed(GIVEN, cfa=stored.cfa)
+    return reading if opener.given.cfa is None else reading.changed(GIVEN, cfa=stored.cfa)
 
 
 def _as_capture(stored: StoredFrame, file: Path) -> tuple[Capture, dict[str, str]]:
     recorded = {
         **dict.fromkeys(("gain", "read_variance"), stored.noise),
         "black_level": stored.black,
-        "mask": None,
+        "mask": stored.mask,
         "cfa": stored.cfa or stored.is_described or None,
         "exposure_time": stored.exposure_time,
         "orientation": stored.orientation,
@@ -106,10 +106,12 @@ def _as_capture(stored: StoredFrame, file: Path) -> tuple[Capture, dict[str, str
         colour_matrix=stored.colour_matrix,
         assumed=tuple(name for name in _OF_CAMERA if origins[name].startswith(ASSUMED)),
     )
+    rows, columns = stored.pixels.shape
+    tile = np.ones((1, 1), np.float32) if stored.mask is None else stored.mask
     capture = Capture(
         stored.pixels,
         camera,
-        read_only(np.ones(stored.pixels.shape, np.float32)),
+        read_only(repeat_tile(tile, (rows, columns))),
         stored.exposure_time or 1.0,
         stored.cfa,
         orientation=stored.orientation or 1,

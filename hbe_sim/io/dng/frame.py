@@ -12,6 +12,7 @@ from hbe_sim.base.arrays import Array, Window, read_only
 from hbe_sim.base.errors import FileError, HbeError, HbeWarning, one_line
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.dng.colour import in_rgb, read_colour
+from hbe_sim.io.dng.deflate import inflate, needs_inflating
 from hbe_sim.io.dng.opcodes import read_corrections
 from hbe_sim.io.formats.stored_frames import StoredFrame, split_black
 from hbe_sim.io.sensor_tags import (
@@ -106,7 +107,8 @@ def _samples(page: tifffile.TiffPage, tags: Tags, file: Path) -> Array:
         or not all(0 < at < at + n <= size for at, n in zip(offsets, counts, strict=True))
     ):
         raise ValueError(f"it does not hold the {page.shape[0]} x {page.shape[1]} pixels it claims")
-    samples = np.asarray(page.asarray()).reshape(page.imagelength, page.imagewidth)
+    samples = inflate(page) if needs_inflating(page) else page.asarray()
+    samples = np.asarray(samples).reshape(page.imagelength, page.imagewidth)
     for axis, name in enumerate(("RowInterleaveFactor", "ColumnInterleaveFactor")):
         if (fields := int(tags.number(name, 1))) > 1:
             places = np.argsort(np.arange(samples.shape[axis]) % fields, kind="stable")

@@ -9,7 +9,7 @@ from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.files import PathLike, new_file
 from hbe_sim.io.dng.colour import D65_WHITE
 from hbe_sim.io.dng.frame import CFA, LINEAR_RAW
-from hbe_sim.io.sensor_tags import FILTERS, filter_mixes
+from hbe_sim.io.sensor_tags import FILTERS, HIGHEST_ISO, filter_mixes
 from hbe_sim.io.tiff_tags import (
     BYTE,
     LONG,
@@ -25,7 +25,7 @@ from hbe_sim.io.tiff_tags import (
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
 
-_D65 = 21
+_D65, _BY_EXPOSURE_INDEX = 21, 2  # Exif's codes of a light, and of a kind of ISO speed
 _XYZ_TO_REC709 = ((3.2406, -1.5372, -0.4986), (-0.9689, 1.8758, 0.0415), (0.0557, -0.204, 1.057))
 _LIBRAW_SIDES = range(22, 64001)
 _MAX_BYTES = 2**32 - 2**20
@@ -96,9 +96,12 @@ def _pattern_tags(cfa: Cfa) -> tuple[Tags, Array]:
 def exif_tags(capture: Capture) -> Tags:
     """The EXIF directory: the exposure time and the ISO speed, where they fit."""
     seconds, iso = capture.exposure_time, capture.iso
+    is_high = HIGHEST_ISO < (iso or 0) < 2**32
     fits = 1 / MAX_RATIONAL < seconds < MAX_RATIONAL
     return Tags.named(
         ExifVersion=Entry(UNDEFINED, b"0230"),
         ExposureTime=Entry.of(RATIONAL, seconds) if fits else None,
-        ISOSpeedRatings=None if iso is None else Entry.of(SHORT, min(round(iso), 65535)),
+        ISOSpeedRatings=None if iso is None else Entry.of(SHORT, min(round(iso), HIGHEST_ISO)),
+        SensitivityType=Entry.of(SHORT, _BY_EXPOSURE_INDEX) if is_high else None,
+        RecommendedExposureIndex=Entry.of(LONG, round(iso or 0)) if is_high else None,
     )

@@ -1,58 +1,183 @@
-"""Headerless dumps of a sensor's memory. Their length is the only check on the user's layout."""
+"""Headerless dumps of a sensor's memory. Their length is the first check on the user's layout."""
 
 import math
-import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.base.errors import FileError, HbeWarning, InputError
+from hbe_sim.base.errors import FileError, InputError
 from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.io.formats.packing import group_size, row_bytes, unpack
+from hbe_sim.io.formats.packing import group_size, highest_code, row_bytes, runs_on, unpack
+from hbe_sim.io.formats.scrambling import likeliest_packing, question_dump, roughness
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
-from hbe_sim.model.frame_layout import BITS, PACKINGS, parse_packing
+from hbe_sim.model.frame_layout import PACKINGS, FrameLayout, parse_packing
 
+HEADERLESS = "headerless"
+# The packings that a length suggests. A length of four bytes a pixel may as well be two frames.
+_USUAL_PACKINGS = "uint16", "mipi10", "mipi12", "mipi14", "uint8"
 _USUAL_ASPECTS = (4 / 3, 16 / 9, 3 / 2, 1, 5 / 4, 16 / 10, 2)
 _WIDEST_ASPECT = 4
 _SUGGESTIONS = 5
 _SAMPLE_PIXELS = 2**18
+_MOST_PADDING = 4096  # bytes
 _RANDOM_ROUGHNESS = 75  # random bytes differ by 85 on average
-_CLEARLY_SMOOTHER = 0.6
+_CLEARLY_SMOOTHER = 0.36
 
 
-def dump_frames(
-    file: Path, shape: tuple[int, int] | None, packing: str | None, stride: int | None
-) -> StoredFrames:
-    """The frames of ``shape`` in a file, one after another. Padding is found if not given."""
-    if shape is None:
+def dump_frames(file: Path, layout: FrameLayout) -> StoredFrames:
+    """The frames in a file, with their embedded rows. Packing and padding are found if not given."""
+    if layout.shape is None:
         raise FileError(
             f"{file} has no header that hbe-sim knows. If it is a dump of a sensor's values, give "
             "its shape and packing with --shape ROWSxCOLUMNS and --packing (shape= and packing= "
-            f"in Python); {_fitting_shapes(file, packing)}. If not, it is damaged or truncated"
+            f"in Python); {_fitting_shapes(file, layout)}. If not, it is damaged or truncated"
         )
-    check_frame_size(shape, str(file))
-    rows, columns = shape
-    name = packing or _only_packing(file, shape)
+    dump = Dump(file, layout)
+    check_frame_size(dump.shape, str(file))
+    rows, columns = dump.shape
+    name = layout.packing or dump.only_packing()
     length = row_bytes(columns, name)
-    step, count = _spacing(file, shape, name, stride)
+    step, count = dump.spacing(name)
 
     def read(index: int) -> StoredFrame:
-        data = np.fromfile(file, np.uint8, rows * step, offset=index * rows * step)
-        pixels = unpack(_as_rows(data, length, step), columns, name)
-        if index == 0:
-            _question_layout(pixels, name, step == length, file)
-        return StoredFrame(pixels, white=2 ** BITS[name] - 1 if "mipi" in name else None)
+        if step is None:
+            data = dump.bytes(row_bytes(rows * columns, name), index)
+            pixels = unpack(data[None], rows * columns, name).reshape(dump.shape)
+        else:
+            lines = _as_rows(dump.bytes(rows * step, index), length, step)
+            pixels = unpack(lines, columns, name)
+            if index == 0:
+                question_dump(lines, pixels, name, step == length and not layout.embedded_rows, file)
+        return StoredFrame(pixels, white=highest_code(name))
 
-    padding = f", each row padded from {length} to {step} bytes" if step > length else ""
-    return StoredFrames(f"headerless {name}{padding}", count, read)
+    padding = f", each row padded from {length} to {step} bytes" if (step or 0) > length else ""
+    return StoredFrames(f"{HEADERLESS} {name}{padding}", count, read)
 
 
-def fits_exactly(file: Path, shape: tuple[int, int], packing: str | None) -> bool:
-    """Whether the file is one frame of ``shape`` and not a byte more."""
-    lengths = (shape[0] * row_bytes(shape[1], name) for name in PACKINGS if packing in (None, name))
-    return file.stat().st_size in lengths
+@dataclass(frozen=True)
+class Dump:
+    """A file's bytes after the offset, to be read with a layout that gives a shape."""
+
+    file: Path
+    layout: FrameLayout
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The stored rows, embedded ones included, and the columns."""
+        rows, columns = self.layout.shape or (1, 1)
+        return rows + sum(self.layout.embedded_rows or ()), columns
+
+    @property
+    def size(self) -> int:
+        """The number of bytes."""
+        return max(self.file.stat().st_size - (self.layout.offset or 0), 0)
+
+    def bytes(self, count: int, index: int = 0) -> Array:
+        """One of the pieces of ``count`` bytes."""
+        start = (self.layout.offset or 0) + index * count
+        return np.fromfile(self.file, np.uint8, count, offset=start)
+
+    def fits_exactly(self, packing: str | None) -> bool:
+        """Whether it is one frame and not a byte more, in this packing or in any."""
+        rows, columns = self.shape
+        names = [packing] if packing else PACKINGS
+        return any(self.size == rows * row_bytes(columns, name) for name in names)
+
+    def only_packing(self) -> str:
+        """The packing that has this length, and of several the one that gives a picture."""
+        for name in sorted(_USUAL_PACKINGS, key=lambda name: "mipi" in name):
+            if self.fits_exactly(name):
+                lines = self.bytes(self.size).reshape(self.shape[0], -1)
+                return likeliest_packing(lines, self.shape[1], name)
+        raise self.wrong_length("if its rows are padded, give --packing", *self._extras("uint16"))
+
+    def spacing(self, packing: str) -> tuple[int | None, int]:
+        """The bytes from one row's start to the next, or None if rows run on; and the frame count."""
+        size, (rows, columns), stride = self.size, self.shape, self.layout.stride
+        length = row_bytes(columns, packing)
+        if stride is not None:
+            if stride < length:
+                raise InputError(
+                    f"the stride of {self.file} must be {length} bytes or more, the length of "
+                    f"{columns} pixels in {packing}, not {stride}"
+                )
+            lines, spare = divmod(size + (stride - length if size % stride else 0), stride)
+            if spare or lines < rows or (lines > 2 * rows and lines % rows):
+                raise self.wrong_length(f"with a stride of {stride} it takes {rows * stride:,}")
+            return stride, lines // rows
+        if size == rows * length:
+            return length, 1
+        if size and runs_on(columns, packing) and size % row_bytes(rows * columns, packing) == 0:
+            return None, size // row_bytes(rows * columns, packing)
+        # Android leaves out the padding of the last row.
+        steps = [
+            step
+            for step in range(length + 1, min(length + _MOST_PADDING, size) + 1)
+            if size % (rows * step) == 0 or size == (rows - 1) * step + length
+        ]
+        for step in steps:
+            if self._is_padding(packing, step):
+                return step, -(-size // (rows * step))
+        if size and size % (rows * length) == 0:
+            return length, size // (rows * length)
+        stride_hint = f"--stride {steps[0]}" if len(steps) == 1 else "their length with --stride"
+        hints = [f"if its rows are padded, give {stride_hint}"] if steps else []
+        raise self.wrong_length(*hints, *self._extras(packing))
+
+    def wrong_length(self, *hints: str) -> FileError:
+        """The refusal of the layout, with what would fit instead."""
+        (rows, columns), packing = self.shape, self.layout.packing
+        others = [name for name in PACKINGS if name != packing and not name.endswith("be")]
+        if fitting := [name for name in others if self.fits_exactly(name)]:
+            hints += (f"this shape fits with --packing {' or '.join(fitting)}",)
+        name = packing or "uint16"
+        return FileError(
+            f"{self.file} has {self.size:,} bytes{' after the offset' * bool(self.layout.offset)}, "
+            f"but a shape of {rows}x{columns} (rows x columns"
+            f"{', with the embedded rows' * bool(self.layout.embedded_rows)}) in {name} takes "
+            f"{rows * row_bytes(columns, name):,}; "
+            + "; ".join([*hints, _fitting_shapes(self.file, self.layout)])
+        )
+
+    def _extras(self, packing: str) -> list[str]:
+        """What else the bytes may be that are left after whole frames."""
+        length = row_bytes(self.shape[1], packing)
+        frames, spare = divmod(self.size, self.shape[0] * length)
+        if not frames or not spare:
+            return []
+        header = f"if it starts with a header, give --offset {spare + (self.layout.offset or 0)}"
+        rows = f"if {spare // length} of its rows are metadata, give --embedded-rows ABOVE,BELOW"
+        return [header] if spare % length else [header, rows]
+
+    def _is_padding(self, packing: str, step: int) -> bool:
+        """Whether the bytes after each row are filler, and not pixels of a wrong layout."""
+        (rows, columns), above = self.shape, (self.layout.embedded_rows or (0,))[0]
+        length = row_bytes(columns, packing)
+        if rows - above < 4:
+            return False
+        start = (self.layout.offset or 0) + above * step
+        lines = np.memmap(self.file, np.uint8, "r", start, (rows - above - 1, step))
+        width = min(step - length, length)
+        inside, outside = (
+            roughness(np.ascontiguousarray(lines[:, left : left + width]).ravel(), 2 * width)
+            for left in (length - width, length)
+        )
+        # Rows resemble each other most at their true distance, whatever the length allows.
+        sample = lines.ravel()[lines.size // 3 :][:_SAMPLE_PIXELS]
+        if roughness(sample, 4 * length) < 0.9 * roughness(sample, 4 * step):
+            return False
+        is_whole_rows = step % length == 0
+        if outside == 0:
+            return inside > 0 or not is_whole_rows
+        is_other_packing = any(step == row_bytes(columns, name) for name in PACKINGS)
+        like_pixels = outside < _RANDOM_ROUGHNESS and inside / 3 < outside < 3 * inside
+        is_aligned = step - length < step & -step
+        return (is_aligned or step - length <= 64) and not (
+            is_whole_rows or is_other_packing or like_pixels
+        )
 
 
 def suggest_shapes(path: PathLike, packing: str = "uint16") -> list[tuple[int, int]]:
@@ -73,9 +198,12 @@ def suggest_shapes(path: PathLike, packing: str = "uint16") -> list[tuple[int, i
     list of tuple
         Up to five pairs of rows and columns. It is empty if no shape fits.
     """
-    file, name = existing_file(path), parse_packing(packing)
+    return _shapes(existing_file(path), parse_packing(packing), 0)
+
+
+def _shapes(file: Path, name: str, offset: int) -> list[tuple[int, int]]:
     pixels, length = group_size(name)
-    groups, spare = divmod(file.stat().st_size, length)
+    groups, spare = divmod(max(file.stat().st_size - offset, 0), length)
     small = np.arange(1, math.isqrt(groups) + 1)
     small = small[groups % small == 0]
     shapes = {(int(rows), groups // int(rows) * pixels) for rows in [*small, *groups // small]}
@@ -83,136 +211,28 @@ def suggest_shapes(path: PathLike, packing: str = "uint16") -> list[tuple[int, i
     if not shapes:
         return []
     count = min(groups - groups // 3, _SAMPLE_PIXELS // pixels)
-    data = np.fromfile(file, np.uint8, count * length, offset=groups // 3 * length)
+    data = np.fromfile(file, np.uint8, count * length, offset=offset + groups // 3 * length)
     sample = unpack(data[None], count * pixels, name).ravel()
     # Four rows apart, pixels have one colour and, in most sensors, one exposure.
-    roughness = {shape: _roughness(sample, 4 * shape[1]) for shape in shapes}
-    smooth = min(roughness.values()) / _CLEARLY_SMOOTHER**2
+    rough = {shape: roughness(sample, 4 * shape[1]) for shape in shapes}
+    smooth = min(rough.values()) / _CLEARLY_SMOOTHER
 
     def rank(shape: tuple[int, int]) -> tuple[bool, float]:
         oddness = min(abs(math.log(shape[1] / shape[0] / usual)) for usual in _USUAL_ASPECTS)
-        return roughness[shape] > smooth, oddness
+        return rough[shape] > smooth, oddness
 
     return sorted(sorted(shapes), key=rank)[:_SUGGESTIONS]
 
 
-def wrong_length(file: Path, shape: tuple[int, int], packing: str | None, hint: str) -> FileError:
-    """The refusal of a layout, with what would fit instead."""
-    size, (rows, columns) = file.stat().st_size, shape
-    hints = [hint] if hint else []
-    hints += [
-        f"this shape fits with --packing {name}"
-        for name in PACKINGS
-        if name not in (packing, "uint16be") and fits_exactly(file, shape, name)
-    ]
-    name = packing or "uint16"
-    needed = rows * row_bytes(columns, name)
-    return FileError(
-        f"{file} has {size:,} bytes, but a shape of {rows}x{columns} (rows x columns) in {name} "
-        f"takes {needed:,}; {'; '.join([*hints, _fitting_shapes(file, packing)])}"
-    )
-
-
-def _fitting_shapes(file: Path, packing: str | None) -> str:
+def _fitting_shapes(file: Path, layout: FrameLayout) -> str:
     offers: list[str] = []
-    for name in [packing] if packing else ["uint16", "mipi10", "mipi12", "mipi14", "uint8"]:
-        if shapes := suggest_shapes(file, name)[: 2 if offers else None]:
+    for name in [layout.packing] if layout.packing else _USUAL_PACKINGS:
+        if shapes := _shapes(file, name, layout.offset or 0)[: 2 if offers else None]:
             offers.append(f"{', '.join(f'{rows}x{columns}' for rows, columns in shapes)} in {name}")
     if not offers:
         return "no usual shape fits its length, so it may be truncated"
     return f"shapes that would fit are {' or '.join(offers)}"
 
 
-def _only_packing(file: Path, shape: tuple[int, int]) -> str:
-    for name in "uint16", "uint8", "mipi10", "mipi12", "mipi14":
-        if fits_exactly(file, shape, name):
-            return name
-    raise wrong_length(file, shape, None, "if its rows are padded, give --packing")
-
-
-def _spacing(
-    file: Path, shape: tuple[int, int], packing: str, stride: int | None
-) -> tuple[int, int]:
-    """The bytes from the start of one row to the next, and the number of frames."""
-    size, rows, length = file.stat().st_size, shape[0], row_bytes(shape[1], packing)
-    if stride is not None:
-        if stride < length:
-            raise InputError(
-                f"the stride of {file} must be {length} bytes or more, the length of "
-                f"{shape[1]} pixels in {packing}, not {stride}"
-            )
-        lines, spare = divmod(size + (stride - length if size % stride else 0), stride)
-        if spare or lines < rows or (lines > 2 * rows and lines % rows):
-            hint = f"with a stride of {stride} it takes {rows * stride:,}"
-            raise wrong_length(file, shape, packing, hint)
-        return stride, lines // rows
-    if size == rows * length:
-        return length, 1
-    # Android leaves out the padding of the last row.
-    steps = [step for step, spare in _divisions(size, rows, length) if step > length and not spare]
-    for step in steps:
-        if _is_padding(file, shape, packing, step):
-            return step, 1
-    if size % (rows * length) == 0:
-        return length, size // (rows * length)
-    hint = f"if each row is padded to {steps[0]} bytes, give --stride {steps[0]}" if steps else ""
-    raise wrong_length(file, shape, packing, hint)
-
-
-def _divisions(size: int, rows: int, length: int) -> list[tuple[int, int]]:
-    return [divmod(size, rows), divmod(size - length, max(rows - 1, 1))]
-
-
-def _is_padding(file: Path, shape: tuple[int, int], packing: str, step: int) -> bool:
-    """Whether the bytes after each row are filler, and not pixels that a wrong layout left over."""
-    length = row_bytes(shape[1], packing)
-    if step > length + 4096 or shape[0] < 4:
-        return False
-    lines = np.memmap(file, np.uint8, "r", shape=(shape[0] - 1, step))
-    width = min(step - length, length)
-    inside, outside = (
-        _roughness(np.ascontiguousarray(lines[:, left : left + width]).ravel(), 2 * width)
-        for left in (length - width, length)
-    )
-    is_whole_rows = step % length == 0
-    if outside == 0:
-        return inside > 0 or not is_whole_rows
-    is_other_packing = any(step == row_bytes(shape[1], name) for name in PACKINGS)
-    like_pixels = outside < _RANDOM_ROUGHNESS and inside / 3 < outside < 3 * inside
-    is_aligned = step - length < step & -step
-    return (is_aligned or step - length <= 64) and not (
-        is_whole_rows or is_other_packing or like_pixels
-    )
-
-
 def _as_rows(data: Array, length: int, step: int) -> Array:
     return np.lib.stride_tricks.sliding_window_view(data, length)[::step]
-
-
-def _roughness(values: Array, lag: int) -> float:
-    """The mean difference between values so far apart. Two rows apart they have one colour."""
-    if values.size <= lag:
-        return math.inf
-    return float(np.abs(values[lag:].astype(np.int32) - values[:-lag]).mean())
-
-
-def _question_layout(pixels: Array, packing: str, is_unpadded: bool, file: Path) -> None:
-    """Swapped sides and a wrong byte order both have the right length."""
-    rows, columns = pixels.shape
-    sample = pixels.ravel()[pixels.size // 3 :][:_SAMPLE_PIXELS]
-    if sample.size < 16 * max(rows, columns):
-        return
-    given, swapped = (
-        _roughness(sample, 2 * n) + _roughness(sample, 4 * n) for n in (columns, rows)
-    )
-    cure = None
-    # If one side divides the other, swapping only skips rows, which hides the tile of a mask too.
-    if is_unpadded and rows % columns and swapped < _CLEARLY_SMOOTHER * given:
-        cure = f"--shape {columns}x{rows}, since the rows come first"
-    elif BITS[packing] == 16 and _roughness(sample.byteswap(), 4 * columns) < given / 10:
-        # Eight bits in the high byte also shrink when swapped, and lose nothing by it.
-        other = "uint16" if packing == "uint16be" else "uint16be"
-        cure = f"--packing {other}" if (sample & 255).any() else None
-    if cure:
-        message = f"{file.name} looks scrambled; it is much smoother with {cure}"
-        warnings.warn(message, HbeWarning, stacklevel=2)

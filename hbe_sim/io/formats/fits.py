@@ -6,7 +6,7 @@ import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,9 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive
+from hbe_sim.io.formats.stored_frames import UPSIDE_DOWN, StoredFrame, StoredFrames, colour_picture_error, positive
 from hbe_sim.model.cfa import Cfa
 
-_UPSIDE_DOWN = 4  # as a TIFF orientation
 _NO_FILTER = ("", "NONE", "MONO", "FALSE")
 _NOT_FRAMES = ("ERR", "DQ", "VAR", "IVAR", "MASK", "UNCERT", "WHT", "WEIGHT")
 _MOST_AXES = 999
@@ -35,6 +34,8 @@ def fits_frames(file: Path) -> StoredFrames:
     with _opened(file) as units:
         for number, unit in enumerate(units):
             shape = _shape(unit, file)
+            if shape is not None and not parts and _is_colour(unit.header, shape):
+                raise colour_picture_error(file)
             if shape is None or (parts and unit.name.upper() in _NOT_FRAMES):
                 continue
             kind = kind or (shape[-2:], unit.header["BITPIX"])
@@ -108,6 +109,12 @@ def _shape(unit: Any, file: Path) -> tuple[int, ...] | None:
     return tuple(unit.shape)
 
 
+def _is_colour(header: Any, shape: tuple[int, ...]) -> bool:
+    """Whether the third axis is R, G and B, and not time."""
+    words = (str(header.get(name, "")).upper() for name in ("CTYPE3", "COLORSPC", "COLORTYP"))
+    return shape[:-2][-1:] == (3,) and any("RGB" in word for word in words)
+
+
 def _read_plane(file: Path, number: int, plane: tuple[int, ...]) -> StoredFrame:
     with _opened(file) as units:
         stored = units[number].section[(*plane, slice(None), slice(None))]
@@ -127,13 +134,20 @@ def _read_plane(file: Path, number: int, plane: tuple[int, ...]) -> StoredFrame:
         return StoredFrame(
             pixels,
             cfa=cfa and cfa.shifted(row, column, (step, 1)),
-            black=positive(keyword("BLKLEVEL")),
+            black=_black_level(keyword),
             white=positive(keyword("SATURATE", "SATLEVEL")),
             exposure_time=positive(keyword("EXPTIME", "EXPOSURE")),
             iso=positive(keyword("ISOSPEED")),
-            orientation={"BOTTOM-UP": _UPSIDE_DOWN, "TOP-DOWN": 1}.get(order),
+            orientation={"BOTTOM-UP": UPSIDE_DOWN, "TOP-DOWN": 1}.get(order),
             model=str(keyword("INSTRUME") or "").strip() or None,
         )
+
+
+def _black_level(keyword: Callable[..., Any]) -> float | None:
+    """SharpCap and Siril use BLKLEVEL for the position of the camera's offset control."""
+    stated = positive(keyword("BLKLEVEL"))
+    is_control = stated == positive(keyword("OFFSET")) or "SharpCap" in str(keyword("SWCREATE"))
+    return positive(keyword("BIASADU", "BLACKLEV")) or (None if is_control else stated)
 
 
 def _physical(stored: Array, scale: float, zero: float, blank: object) -> Array:

@@ -1,4 +1,4 @@
-"""numpy's own format."""
+"""numpy's own formats."""
 
 import math
 from pathlib import Path
@@ -11,7 +11,12 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.formats.picture import Picture, split_alpha
-from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
+from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive, split_black
+from hbe_sim.model.cfa import parse_cfa
+
+# The names under which an .npz file may hold a figure, as a number or a tile.
+_FIGURES = {name: name for name in ("cfa", "gain", "read_variance", "exposure_time", "black", "white")}
+_FIGURES |= {"black_level": "black", "saturation": "white", "levels": "mask", "mask": "mask"}
 
 
 def read_npy(file: Path) -> Picture:
@@ -26,6 +31,12 @@ def read_npy(file: Path) -> Picture:
     return Picture(values, alpha=alpha)
 
 
+def flat_bytes_start(file: Path) -> int | None:
+    """Where the data start, if the array has one axis, as a camera's buffer has."""
+    shape, dtype = _header(file)
+    return file.stat().st_size - shape[0] * dtype.itemsize if len(shape) == 1 else None
+
+
 def npy_frames(file: Path) -> StoredFrames:
     """One frame, or a series of N x H x W."""
     shape, dtype = _header(file)
@@ -35,6 +46,42 @@ def npy_frames(file: Path) -> StoredFrames:
     if math.prod(shape) * dtype.itemsize > file.stat().st_size:
         raise ValueError("it ends before its last pixel")
     return StoredFrames(".npy", shape[0], lambda index: StoredFrame(_load(file, index)))
+
+
+def npz_frames(file: Path) -> StoredFrames:
+    """The frame or series called ``raw``, or the only one, with the figures saved beside it."""
+    with np.load(file, allow_pickle=False) as archive:
+        for member in archive.zip.infolist():
+            check_frame_size((member.file_size // 4, 1), f"{member.filename} in {file}")
+        if "raw" not in archive and len(archive) != 1:
+            raise FileError(f"{file} holds {', '.join(archive)}; save the frame under the name raw")
+        raw = archive["raw" if "raw" in archive else archive.files[0]]
+        found = {key: archive[name] for name, key in _FIGURES.items() if name in archive}
+    if raw.ndim not in (2, 3) or not raw.size:
+        raise FileError(f"{file} holds an array of shape {raw.shape}; save H x W or N x H x W")
+    frames = raw[None] if _is_picture(raw.shape) else raw
+    return StoredFrames(".npz", len(frames), lambda index: _with_figures(frames[index], **found))
+
+
+def _with_figures(pixels: Array, cfa: Array | None = None, **figures: Array) -> StoredFrame:
+    tiles = {name: np.atleast_2d(values).astype(np.float64) for name, values in figures.items()}
+    means = {name: float(tile.mean()) for name, tile in tiles.items()}
+    black, extras = split_black(tiles["black"]) if "black" in tiles else (None, {})
+    has_noise = "gain" in tiles and "read_variance" in tiles
+    if has_noise and np.ptp(tiles["gain"]):
+        extras["gain_factors"] = tiles["gain"] / means["gain"]
+    letters = None if cfa is None else "/".join(map("".join, np.atleast_2d(cfa.astype(str))))
+    return StoredFrame(
+        pixels,
+        cfa=parse_cfa(letters),
+        black=black,
+        white=positive(means.get("white")),
+        exposure_time=positive(means.get("exposure_time")),
+        noise=(means["gain"], means["read_variance"]) if has_noise else None,
+        extras=extras,
+        # A list of levels does not say where they lie.
+        mask=tiles["mask"] if "mask" in figures and figures["mask"].ndim == 2 else None,
+    )
 
 
 def _header(file: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.base.errors import FileError
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
+
+UPSIDE_DOWN = 4  # as a TIFF orientation
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class StoredFrame:
         The format always gives the levels and the colour filters, so no ``cfa`` means monochrome.
     extras
         Any further keyword arguments of `Capture` that the file gives.
+    mask
+        A tile of exposure levels.
     border
         The columns left of the visible rows, which many cameras keep covered from the light.
     capture
@@ -49,6 +55,7 @@ class StoredFrame:
     noise: tuple[float, float] | None = None
     is_described: bool = False
     extras: dict[str, Any] = field(default_factory=dict, repr=False)
+    mask: Array | None = field(default=None, repr=False)
     border: Array | None = field(default=None, repr=False)
     capture: Capture | None = field(default=None, repr=False)
 
@@ -66,6 +73,14 @@ class StoredFrames:
 
     def __iter__(self) -> Iterator[StoredFrame]:
         return map(self.read, range(self.count))
+
+
+def colour_picture_error(file: Path) -> FileError:
+    """The refusal of a file with three colours at each pixel."""
+    return FileError(
+        f"{file} is a colour picture, whose values processing has changed; "
+        "give raw files, or grey pictures of the undemosaiced sensor values"
+    )
 
 
 def split_black(tile: Array) -> tuple[float, dict[str, Any]]:

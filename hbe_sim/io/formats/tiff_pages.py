@@ -1,7 +1,6 @@
 """The pages of a TIFF as a sensor's frames, through tifffile, which changes no value."""
 
 import math
-import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -13,13 +12,14 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive
+from hbe_sim.io.formats.microscopy import exposure_times, imagej_zero, micro_manager_time
+from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
 from hbe_sim.io.sensor_tags import SHOT_TAGS, exposure_time, iso_speed, tagged_cfa
 from hbe_sim.io.tiff_tags import Tags, read_directory, read_linked
 from hbe_sim.model.cfa import Cfa
 
 _TAGS = *SHOT_TAGS, "Orientation", "Model", "CFAPattern", "CFARepeatPatternDim"
-_OME_SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60}
+
 
 
 def is_camera_tiff(file: Path) -> bool:
@@ -46,7 +46,7 @@ def tiff_frames(file: Path) -> StoredFrames:
         depth = first.shape[0] if is_stack else 1
         unlisted = _unlisted_count(tiff, first) if len(pages) == 1 and depth == 1 else 1
         count = len(offsets) * depth * unlisted
-        times = _ome_exposure_times(first.description, count)
+        times, zero = exposure_times(tiff, first, count), imagej_zero(tiff, first)
 
     def read(index: int) -> StoredFrame:
         with _opened(file) as tiff:
@@ -62,7 +62,9 @@ def tiff_frames(file: Path) -> StoredFrames:
             else:
                 pixels = page.asarray()
                 pixels = np.moveaxis(pixels, 0, 2) if page.axes == "SYX" else pixels
-            return _with_tags(pixels, page, times[index] if times else None, file)
+            if zero:
+                pixels = (pixels - np.uint16(zero)).view(np.int16)
+            return _with_tags(pixels, page, times.get(index), file)
 
     return StoredFrames("TIFF", count, read)
 
@@ -133,7 +135,7 @@ def _with_tags(
         pixels,
         cfa=_cfa(tags, file),
         white=2**page.bitspersample - 1 if is_packed else None,
-        exposure_time=exposure_time(tags) or _micro_manager_time(page) or seconds,
+        exposure_time=exposure_time(tags) or micro_manager_time(page) or seconds,
         iso=iso_speed(tags),
         orientation=orientation if 1 <= orientation <= 8 else None,
         model=tags.text("Model") or None,
@@ -146,27 +148,6 @@ def _cfa(tags: Tags, file: Path) -> Cfa | None:
     except (FileError, ValueError):
         _warn(f"the pattern of colour filters in {file.name} is ignored, as hbe-sim cannot use it")
         return None
-
-
-def _micro_manager_time(page: tifffile.TiffPage) -> float | None:
-    with suppress(KeyError, TypeError, ValueError):
-        return positive(float(page.tags["MicroManagerMetadata"].value["Exposure-ms"]) / 1000)
-    return None
-
-
-def _ome_exposure_times(description: str, count: int) -> list[float | None] | None:
-    """Each frame's time from OME-TIFF's list of planes, if that has one entry for each."""
-    planes = re.findall(r"<(?:\w+:)?Plane\s([^<>]*)>", description)
-    if len(planes) != count:
-        return None
-    entries = (dict(re.findall(r'(ExposureTime\w*)="([^"]*)"', plane)) for plane in planes)
-    return [
-        positive(
-            (positive(entry.get("ExposureTime")) or 0)
-            * _OME_SECONDS.get(entry.get("ExposureTimeUnit", "s"), 0)
-        )
-        for entry in entries
-    ]
 
 
 def _warn(message: str) -> None:
