@@ -62,9 +62,13 @@ class Samples:
         self.origin = 0.0 if self.is_light else float(observation.values[known].mean())
         self.known, self.saturated = known, observation.saturated
         self.values = self.scaled(observation.values) * known
-        self.bound = self.scaled(shared_bounds(observation, windows=(5, 9)))
         self._read = (observation.read_variance / self.unit / self.unit).astype(np.float32)
         self._shot = (observation.shot_factor / self.unit).astype(np.float32)
+
+    @cached_property
+    def bound(self) -> Array:
+        """The least that the light can be."""
+        return self.scaled(shared_bounds(self.observation, windows=(5, 9)))
 
     def scaled(self, image: Array) -> Array:
         """From the scene's unit."""

@@ -32,32 +32,40 @@ def weighted_blur(values: Array, weights: Array, sigma: float) -> Array:
     return np.where(total > 0, mean, fine)
 
 
-def smooth_fill(observation: Observation, sigma: float = 1.0) -> Array:
-    """Neighbours averaged by their precision, within each colour, and held to the bounds."""
+def smooth_fill(observation: Observation) -> Array:
+    """Neighbours averaged by their precision, within each colour plane, and held to the bounds."""
+    return by_planes(observation, lambda plane: np.maximum(blur(plane, 1.0), plane.lower_bound))
 
-    def fill(plane: Observation) -> Array:
-        # Where even the lowest level clips, its bound is the best value there is.
-        clipped = plane.saturated & (plane.lower_bound > _BURNT * plane.full_scale)
-        values, known = np.where(clipped, plane.lower_bound, plane.values), plane.known | clipped
-        rough = weighted_blur(values, known * plane.exposure, sigma)
-        if plane.shot_factor.any():
-            variance = plane.variance_at(rough) + (0.1 * rough) ** 2
-            rough = weighted_blur(values, known / variance, sigma)
-        return np.asarray(np.maximum(rough, plane.lower_bound))
 
-    return by_planes(observation, fill)
+def blur(seen: Observation, sigma: float, sites: Array | bool = True) -> Array:
+    """At every pixel, the samples at ``sites`` nearby, averaged by their precision."""
+    # Where even the lowest level clips, its bound is the best value there is.
+    clipped = seen.saturated & (seen.lower_bound > _BURNT * seen.full_scale)
+    values, known = np.where(clipped, seen.lower_bound, seen.values), seen.known | clipped
+    known = known & sites if (known & sites).any() else known
+    rough = weighted_blur(values, known * seen.exposure, sigma)
+    if not seen.shot_factor.any():
+        return rough
+    return weighted_blur(values, known / (seen.variance_at(rough) + (0.1 * rough) ** 2), sigma)
 
 
 def shared_bounds(seen: Observation, windows: tuple[int, ...] = (3, 5, 9)) -> Array:
     """A window that clipped whole shares its highest bound, so that no mask shows in a sun."""
     bounds = np.array(seen.lower_bound)
     for plane, _ in Cfa.planes_of(seen.cfa):
-        for size in windows:
-            is_deep = ndimage.minimum_filter(seen.saturated[plane], size)
-            if not is_deep.any():
-                break
-            bounds[plane][is_deep] = ndimage.maximum_filter(seen.lower_bound[plane], size)[is_deep]
+        bounds[plane] = share_bounds(seen.lower_bound[plane], seen.saturated[plane], windows)
     return bounds
+
+
+def share_bounds(bounds: Array, saturated: Array, windows: tuple[int, ...]) -> Array:
+    """`shared_bounds` within one colour."""
+    shared = bounds
+    for size in windows:
+        is_deep = ndimage.minimum_filter(saturated, size)
+        if not is_deep.any():
+            break
+        shared = np.where(is_deep, ndimage.maximum_filter(bounds, size), shared)
+    return shared
 
 
 def fill_lamps(seen: Observation, light: Array) -> Array:

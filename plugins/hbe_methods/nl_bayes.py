@@ -37,7 +37,8 @@ def nl_bayes(
         search = make_search(layout, oracle, samples.known, window, ignore_level=0.9)
         rules = Rules(neighbours, neighbours, visits=3, confidence=0.5)
         linear = samples.linearise(domain, light)
-        code, _ = restore_groups(layout, layout.positions(3), search, rules, linear, oracle, 1.5)
+        references = layout.positions(3)
+        (code,), _ = restore_groups(layout, references, search, rules, linear, oracle[None], 1.5)
         light = np.maximum(domain.decode(code), samples.bound)
     return samples.unscaled(light)
 
@@ -49,8 +50,8 @@ def basic_estimate(samples: Samples, domain: Domain, window: int) -> Array:
     variances[variances >= UNKNOWN] = 0
     search = make_search(layout, values, samples.known, window)
     rules = Rules(neighbours=len(layout.offsets) * 3, group=32, noisy_oracle=True)
-    code, _ = restore_groups(
-        layout, layout.positions(3), search, rules, (values, variances), values, 0.0
+    (code,), _ = restore_groups(
+        layout, layout.positions(3), search, rules, (values, variances), values[None], 0.0
     )
     return np.asarray(np.maximum(domain.decode(code), samples.bound))
 

@@ -15,7 +15,6 @@ from hbe_methods.domain import Samples
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.layout import Layout
 from hbe_methods.patches.mixture import Mixture, add_patches, estimate_patches, make_mixture, refit
-from hbe_methods.patches.wiener import UNKNOWN
 from hbe_sim import Array, Observation, Range
 
 _TOE = 4.0
@@ -113,11 +112,11 @@ def estimate(
 
     A region is its patches' positions and its mixture, whose means are counted from ``level``.
     """
-    values, variances = layout.flatten(samples[0] - level), layout.flatten(samples[1], UNKNOWN)
+    frame = layout.frame(samples[0] - level, samples[1], None)
     sums, weights, taper = layout.zeros(), layout.zeros(), layout.taper(1.0)
     for positions, mixture in regions:
         addresses = positions[:, None] + layout.offsets
-        patches, classes = estimate_patches(addresses, values, variances, mixture)
+        patches, classes = estimate_patches(addresses, frame, mixture)
         add_patches(sums, weights, patches, addresses, taper)
         if loading is not None:
             refit(mixture, patches, classes, loading)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hbe_methods.patches.hyperprior import make_model, minimise, update_covariance
-from hbe_methods.patches.wiener import UNKNOWN, load_patches, make_batches
+from hbe_methods.patches.wiener import UNKNOWN, Frame, load_patches, make_batches
 
 
 class Group:
@@ -57,8 +57,11 @@ class Group:
         model.prior_mean[:n], model.prior_covariance[:n, :n] = self.mu_0, self.sigma_0
         variances = np.where(self.known, self.noise, UNKNOWN)
         flat = [array.astype(np.float32).ravel() for array in (self.z, variances)]
-        load_patches(batches, *flat, np.arange(m * n, dtype=np.uint32).reshape(m, n))
-        minimise(model, batches, m, self.alpha, iterations, mean_steps)
+        addresses = np.arange(m * n, dtype=np.uint32).reshape(m, n)
+        load_patches(
+            batches, Frame(*flat, np.zeros(0, np.uint8)), addresses, np.arange(m, dtype=np.uint32)
+        )
+        minimise(model, batches, m, self.alpha, iterations, mean_steps, 0.0)
         mu = model.mean[:n].astype(float)
         c, used = mu + model.deviations[:m, :n], model.covariance[:n, :n].astype(float)
         update_covariance(model, m, float(self.kappa), float(self.nu))

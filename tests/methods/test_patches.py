@@ -6,7 +6,7 @@ from scipy import stats
 
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.layout import Layout
-from hbe_methods.patches.matching import drop_reduced, make_search, measure_window
+from hbe_methods.patches.matching import make_search, measure_window
 from hbe_methods.patches.mixture import estimate_patches, make_mixture
 from hbe_methods.patches.selection import count_within, keep_nearest
 from hbe_methods.patches.turns import Turn, turned_offsets
@@ -91,7 +91,9 @@ def test_ple_takes_the_wiener_estimate_under_the_most_probable_gaussian(share_kn
     covariances = first_covariances(layout, 6, 20.0, 1.0)
     positions, values, variances = layout.positions(3), layout.flatten(image), layout.flatten(noise)
     patches, classes = estimate_patches(
-        positions[:, None] + layout.offsets, values, variances, make_mixture(covariances)
+        positions[:, None] + layout.offsets,
+        layout.frame(image, noise, None),
+        make_mixture(covariances),
     )
     for position, patch, chosen in zip(positions, patches, classes, strict=True):
         at = position + layout.offsets
@@ -104,12 +106,12 @@ def test_ple_takes_the_wiener_estimate_under_the_most_probable_gaussian(share_kn
         np.testing.assert_allclose(patch, wiener, atol=0.05)
 
 
-def test_search_finds_a_patch_in_the_reduced_frame_but_does_not_restore_it():
+def test_search_finds_a_patch_in_the_reduced_frame():
     image = np.random.default_rng(0).random((40, 40))
     layout = Layout(image.shape, 4, 1)
-    image[24:28, 24:28] = layout.unflatten(layout.reduced(image, 0.5))[3:7, 2:6]
+    image[24:28, 24:28] = layout.unflatten(layout.with_reduced(image, 0.5)[len(layout.zeros()) :])[
+        3:7, 2:6
+    ]
     search = make_search(layout, image, np.ones(image.shape, bool), 30, scale=0.5)
     keep_nearest(search.distances, search.labels, measure_window(search, 24 * 40 + 24), 2)
     assert {divmod(label, 8) for label in search.labels[:2]} == {(24 * 40 + 24, 0), (3 * 40 + 2, 1)}
-    assert drop_reduced(search, 2) == 1
-    assert search.labels[0] == 8 * (24 * 40 + 24)

@@ -9,10 +9,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import numpy as np
+
 import hbe_sim
 from hbe_methods.hbe.passes import solve
-from hbe_methods.hbe.settings import Preset, Saturation, Settings, settings_for
-from hbe_sim import Array, Observation, Range
+from hbe_methods.hbe.settings import Preset, Saturation, settings_for
+from hbe_sim import Array, Cfa, Observation, Range
 
 
 def hbe(
@@ -91,33 +93,50 @@ def hbe(
     reduced_scale: Annotated[
         float | None, Range(0.5, 1), "Also match a monochrome frame at this size; 1: do not."
     ] = None,
+    full_colour: Annotated[
+        bool | None, "Estimate R, G and B at every pixel of a colour sensor, not only its mosaic."
+    ] = None,
+    left_out: Annotated[
+        float | None, Range(0, 0.99), "Share of a patch's own last estimate left out of its prior."
+    ] = None,
 ) -> Array:
     """Hyperprior Bayesian Estimator: a Gaussian for each group of similar patches.
 
-    It fills holes and removes noise at once, on a monochrome frame or on a Bayer mosaic. An option
+    It fills holes and removes noise at once, and on a colour sensor it demosaics too. An option
     left at None takes the preset's value for this kind of observation. Time grows with
     ``passes * iterations * group * patch**6 / step**2``. Patches stay inside the frame, and samples
     without noise come back untouched.
     """
     options = {name: value for name, value in locals().items() if name != "observation"}
-    return solve(observation, _settings(observation, **options))[0]
+    return _run(observation, options, uncertainty=False)[0]
 
 
 def hbe_with_uncertainty(observation: Observation, **options: Any) -> tuple[Array, Array]:
     """The result of `hbe`, and each pixel's standard deviation."""
-    estimate, deviation = solve(observation, _settings(observation, **options), uncertainty=True)
-    assert deviation is not None
+    estimate, deviation = _run(observation, options, uncertainty=True)
     return estimate, deviation
 
 
-def _settings(observation: Observation, preset: Preset = "default", **options: Any) -> Settings:
+def _run(seen: Observation, options: Mapping[str, Any], uncertainty: bool) -> list[Array]:
+    """What `solve` gives. The paper's estimator knows no mosaic but Bayer's, so others go by planes."""
     given = {name: value for name, value in options.items() if value is not None}
-    return dataclasses.replace(settings_for(observation, preset), **given)
+    preset, full_colour = given.pop("preset", "default"), given.pop("full_colour", True)
+    settings = dataclasses.replace(settings_for(seen, preset, full_colour), **given)
+    if settings.full_colour or seen.cfa is None or seen.cfa.is_bayer:
+        return solve(seen, settings, uncertainty)
+    results = [np.array(seen.lower_bound), np.full(seen.shape, np.inf)][: 1 + uncertainty]
+    for sites, _ in Cfa.planes_of(seen.cfa):
+        if seen.known[sites].any():
+            parts = _run(seen.crop(sites), options, uncertainty)
+            for result, part in zip(results, parts, strict=True):
+                result[sites] = part
+    return results
 
 
 def _reach(options: Mapping[str, Any]) -> int:
     """Farther pixels matter only through which patches match, and that leaves no seam."""
-    return max(12 if options["preset"] == "fast" else 16, 2 * int(options["patch"] or 0))
+    usual = {"fast": 12, "default": 16, "paper": 32}  # the paper's patches may be on colour planes
+    return max(usual[options["preset"]], 2 * int(options["patch"] or 0))
 
 
 METHODS = [
@@ -125,7 +144,7 @@ METHODS = [
         "hbe",
         hbe,
         title="HBE",
-        bayer=True,
+        any_cfa=True,
         reach=_reach,
         with_uncertainty=hbe_with_uncertainty,
         default=True,

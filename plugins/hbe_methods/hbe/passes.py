@@ -3,11 +3,13 @@
 import dataclasses
 
 import numpy as np
+from scipy.linalg import helmert
 
 import hbe_sim
 from hbe_methods import nl_bayes, plev
 from hbe_methods.domain import Domain, Samples
 from hbe_methods.filling import fill_lamps
+from hbe_methods.hbe.colour import ColourSamples, clean_chroma, first_colours
 from hbe_methods.hbe.settings import Settings
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.groups import restore_groups
@@ -16,7 +18,7 @@ from hbe_methods.patches.matching import make_search
 from hbe_methods.patches.mixture import make_mixture
 from hbe_methods.patches.prior import Rules
 from hbe_methods.patches.turns import turned_offsets
-from hbe_sim import Array, Observation
+from hbe_sim import Array, Cfa, Observation
 
 _TOE = 4.0  # in standard deviations of the least noise
 _CONFIDENCE = 0.5  # a group's weight is its contrast to minus this power
@@ -25,35 +27,53 @@ _CONFIDENCE = 0.5  # a group's weight is its contrast to minus this power
 _WIDENING = 1.3
 
 
-def solve(
-    observation: Observation, settings: Settings, uncertainty: bool = False
-) -> tuple[Array, Array | None]:
+def solve(observation: Observation, settings: Settings, uncertainty: bool = False) -> list[Array]:
     """The estimate and, on request, its standard deviation."""
-    samples = Samples(_as_settings_see(observation, settings))
-    domain = samples.domain(settings.power, _TOE)
+    seen = _as_settings_see(observation, settings)
+    samples = ColourSamples(seen) if settings.full_colour else Samples(seen)
+    domain = samples.domain(settings.power, settings.toe)
     # Patches of light are alike when their ratios are, except in the paper's linear domain.
-    match_domain = samples.domain(1 if settings.power == 1 else 0, _TOE)
+    match_domain = samples.domain(1 if settings.power == 1 else settings.match_power, settings.toe)
+    channels = samples.channels if isinstance(samples, ColourSamples) else None
+    cell = 1 if settings.full_colour else max(Cfa.period_of(seen.cfa))
     turns = settings.turns if settings.turned else ()
     light, doubt = _first_oracle(samples, domain, settings), None
+    sampled = np.arange(len(light))[:, None, None] == (0 if channels is None else channels)
+    bounds = np.where(sampled, samples.bound, samples.bound.min())
+    unknown = ~(sampled & samples.known)
+
+    def mosaic(planes: Array) -> Array:
+        return planes[0] if channels is None else (planes * sampled).sum(axis=0)
+
     for index in range(settings.passes):
         hbe_sim.checkpoint((index + 1) / (settings.passes + 1))
         last = index == settings.passes - 1
         extra = _extra_side(settings, index)
-        layout, oracle = Layout.of(observation, settings.patch + extra), domain.encode(light)
-        linear = samples.linearise(domain, light, own_noise=not settings.noise_from_estimate)
-        samples.add_bounds(domain, linear, oracle, doubt)
+        layout, oracle = Layout(seen.shape, settings.patch + extra, cell), domain.encode(light)
+        linear = samples.linearise(
+            domain, mosaic(light), own_noise=not settings.noise_from_estimate
+        )
+        samples.add_bounds(domain, linear, mosaic(oracle), None if doubt is None else mosaic(doubt))
+        guides = match_domain.encode(light)
+        guide = guides.mean(axis=0)
         search = make_search(
             layout,
-            match_domain.encode(light),
+            guide,
             samples.known,
             settings.window,
             settings.restored_weight,
             ignore_level=settings.ignored_level * settings.weighted,
-            turns=turned_offsets(layout, observation.cfa, turns),
-            scale=settings.reduced_scale if observation.cfa is None else 1,
+            turns=turned_offsets(layout, seen.cfa if cell > 1 else None, turns),
+            scale=settings.reduced_scale if cell == 1 else 1,
+            tints=list(settings.tint_weight * np.tensordot(helmert(len(light)), guides, 1))
+            if len(light) > 1 and settings.tint_weight
+            else (),
         )
         # The grid moves from pass to pass, so that no pixel is always at a patch's edge.
-        references = layout.positions(settings.step + extra, (3 * index + index // 2, index))
+        references = layout.positions(
+            settings.step + extra + (0 if last else settings.early_step),
+            (3 * index + index // 2, index),
+        )
         rules = _rules(settings, index, posterior=uncertainty and last)
         code, doubt = restore_groups(
             layout,
@@ -64,15 +84,35 @@ def solve(
             oracle,
             taper=settings.taper * settings.weighted,
             doubt=doubt,
+            channels=channels,
+            loading=_loading(layout, len(light), settings),
         )
         if not last:
-            code += np.float32(settings.momentum) * ~samples.known * (code - oracle)
-        light = np.maximum(domain.decode(code), samples.bound)
+            code += np.float32(settings.momentum) * unknown * (code - oracle)
+        if settings.clean and index in settings.clean_after:
+            code = clean_chroma(code, samples, domain, settings)
+        light = np.maximum(domain.decode(code), bounds)
         if settings.saturation == "soft":
-            light = fill_lamps(observation, light)
+            before = mosaic(light)
+            after = fill_lamps(observation, before)
+            if after is not before:
+                light = np.where(after > before, np.maximum(light, after), light)
+    result = samples.unscaled(light if channels is not None else light[0])
     if not uncertainty or doubt is None:
-        return samples.unscaled(light), None
-    return samples.unscaled(light), _deviation(samples, domain, light, doubt)
+        return [result]
+    return [result, _deviation(samples, domain, mosaic(light), mosaic(doubt))]
+
+
+def _loading(layout: Layout, channels: int, s: Settings) -> Array:
+    y, x = layout.pixels
+    distance = np.hypot(y[:, None] - y, x[:, None] - x)
+    luma = (1 - s.luma_smooth) * (distance == 0) + s.luma_smooth * np.exp(-distance / s.luma_length)
+    chroma = s.chroma_white * (distance == 0) + s.chroma_smooth * np.exp(
+        -distance / s.chroma_length
+    )
+    return np.kron(np.ones((channels, channels)), luma) + np.kron(
+        np.eye(channels) - 1 / channels, chroma
+    )
 
 
 def _as_settings_see(observation: Observation, settings: Settings) -> Observation:
@@ -91,8 +131,10 @@ def _as_settings_see(observation: Observation, settings: Settings) -> Observatio
 
 def _first_oracle(samples: Samples, domain: Domain, settings: Settings) -> Array:
     """Section III-D."""
+    if isinstance(samples, ColourSamples):
+        return first_colours(samples, domain, settings)
     if not settings.start_with_ple:
-        return nl_bayes.basic_estimate(samples, domain, settings.window)
+        return nl_bayes.basic_estimate(samples, domain, settings.window)[None]
     layout = Layout.of(samples.observation, settings.start_patch)
     mixture = make_mixture(
         first_covariances(
@@ -104,10 +146,12 @@ def _first_oracle(samples: Samples, domain: Domain, settings: Settings) -> Array
         )
     )
     light = samples.first_guess()
+    if not settings.start_directions:
+        return light[None]
     regions = [(layout.positions(settings.start_step), mixture)]
     level = float(domain.encode(light).mean())
     code = plev.estimate(layout, samples.linearise(domain, light), level, regions)
-    return np.asarray(np.maximum(domain.decode(code), samples.bound))
+    return np.asarray(np.maximum(domain.decode(code), samples.bound))[None]
 
 
 def _extra_side(settings: Settings, index: int) -> int:
@@ -137,7 +181,8 @@ def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
         doubt_loading=float(settings.doubt_loading),
         visits=visits if settings.collaborative else 2**30,
         falloff=settings.falloff * settings.weighted,
-        confidence=_CONFIDENCE * settings.weighted,
+        confidence=float(settings.confidence * settings.weighted),
+        left_out=_between(settings.left_out, settings.left_out_end or settings.left_out, late),
         posterior=posterior,
     )
 

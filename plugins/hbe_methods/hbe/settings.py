@@ -45,6 +45,33 @@ class Settings:
     doubt_loading: float = 0.0
     reduced_scale: float = 1.0
 
+    full_colour: bool = False
+    left_out: float = 0.0
+    left_out_end: float = 0.0
+    toe: float = 4.0
+    match_power: float = 0.0
+    confidence: float = 0.5
+    early_step: int = 0
+    tint_weight: float = 0.5
+    luma_smooth: float = 0.0
+    luma_length: float = 1.5
+    chroma_white: float = 0.02
+    chroma_smooth: float = 0.1
+    chroma_length: float = 3.0
+    clean: float = 0.0
+    clean_after: tuple = ()
+    fill_sigma: float = 1.5
+    tint_sigma: float = 2.0
+    grey_sigma: float = 0.7
+    tint_rounds: int = 1
+    rough: float = 10.0
+    start_chroma: float = 0.02
+    start_tint: float = 0.01
+    start_rounds: int = 1
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 0.0
     # With ``turned``: how patches are read, besides upright. A half turn keeps an edge's direction.
     turns: tuple[Turn, ...] = (Turn.HALF,)
     # Only so many passes, the last ones, run more than one iteration and more than one visit.
@@ -111,20 +138,26 @@ _BAYER = replace(
     start_patch=10,
     start_step=6,
 )
-_REPEATING_BAYER = replace(
-    _BAYER,
-    passes=6,
+_COLOUR = replace(
+    _MONOCHROME,
+    full_colour=True,
+    passes=4,
     patch=4,
-    shrink=4,
-    window=48,
+    window=32,
     neighbours=96,
-    group=24,
-    step=2,
-    alpha_noise=200.0,
-    doubt_loading=0.6,
-    falloff=0.7,
-    taper=0.7,
-    careful_passes=2,
+    group=32,
+    step=4,
+    iterations=1,
+    power=0.15,
+    toe=2.0,
+    alpha_noise=0.0,
+    left_out=0.8,
+    momentum=0.5,
+    luma_smooth=0.5,
+    tint_weight=0.3,
+    start_patch=6,
+    start_step=3,
+    start_tint=0.05,
 )
 _DENOISING = Settings(
     passes=2,
@@ -178,23 +211,23 @@ _LATTICE = replace(
 )
 
 
-def settings_for(observation: Observation, preset: Preset) -> Settings:
+def settings_for(observation: Observation, preset: Preset, full_colour: bool = True) -> Settings:
     """The preset's settings for this kind of observation."""
     is_capture = bool(observation.shot_factor.any())
     if preset == "paper":
         return _paper(denoising=not is_capture and bool(observation.known.all()))
-    settings = _for_capture(observation) if is_capture else _for_image(observation)
+    settings = _for_capture(observation, full_colour) if is_capture else _for_image(observation)
     return _faster(settings, is_capture) if preset == "fast" else settings
 
 
-def _for_capture(observation: Observation) -> Settings:
+def _for_capture(observation: Observation, full_colour: bool) -> Settings:
     # Only high and low are told apart, since shading and leaks make each pixel's level its own.
     exposure = observation.exposure
     period = mask_period(exposure * exposure > 1.01 * exposure.min() * exposure.max())
     repeats = period is not None and 1 < max(period) <= _LONGEST_PERIOD
     if observation.cfa is None:
         return _REPEATING if repeats else _MONOCHROME
-    return _REPEATING_BAYER if repeats else _BAYER
+    return _COLOUR if full_colour else _BAYER
 
 
 def _for_image(observation: Observation) -> Settings:
@@ -210,6 +243,10 @@ def _for_image(observation: Observation) -> Settings:
 
 def _faster(settings: Settings, capture: bool) -> Settings:
     faster = replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1, visits=1)
+    if settings.full_colour:
+        return replace(
+            settings, passes=2, window=24, neighbours=64, start_directions=4, start_step=4
+        )
     if not capture:
         return faster
     return replace(

@@ -116,6 +116,26 @@ def transposed_product(left: Array, right: Array, depth: int, rows: int, out: Ar
 
 
 @bare_kernel
+def picked_product(left: Array, picks: Array, right: Array, depth: int, out: Array) -> None:
+    """For each lane, ``out[lane] = left[:depth, lane] @ right[picks[:depth, lane]]``."""
+    width = right.shape[1]
+    for c0 in range(0, width, 4 * LANES):
+        # Past the end, the last columns are done again, with the same result.
+        last = width - LANES
+        c1, c2, c3 = min(c0 + LANES, last), min(c0 + 2 * LANES, last), min(c0 + 3 * LANES, last)
+        for lane in range(LANES):
+            s0 = s1 = s2 = s3 = splat(0)
+            for k in range(depth):
+                v, at = spread(left, k * LANES + lane), picks[k, lane] * width
+                s0, s1 = s0 + v * load(right, at + c0), s1 + v * load(right, at + c1)
+                s2, s3 = s2 + v * load(right, at + c2), s3 + v * load(right, at + c3)
+            store(out, lane * width + c0, s0)
+            store(out, lane * width + c1, s1)
+            store(out, lane * width + c2, s2)
+            store(out, lane * width + c3, s3)
+
+
+@bare_kernel
 def scatter_matrix(samples: Array, count: int, size: int, out: Array) -> None:
     """``out = samples[:count].T @ samples[:count]``. Half is computed, and half is its mirror."""
     for column in range(0, size, LANES):

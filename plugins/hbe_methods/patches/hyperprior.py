@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hbe_methods.jit import bare_kernel
-from hbe_methods.patches.algebra import multiply, scatter_matrix, transposed_product
+from hbe_methods.patches.algebra import (
+    multiply,
+    picked_product,
+    scatter_matrix,
+    solve_upper,
+    transposed_product,
+)
 from hbe_methods.patches.lanes import (
     LANES,
     aligned_zeros,
@@ -19,9 +25,18 @@ from hbe_methods.patches.lanes import (
     spread,
     store,
     total,
+    where_less,
     whole_lanes,
 )
-from hbe_methods.patches.wiener import Batches, apply_precision, factorise, subtract_mean
+from hbe_methods.patches.wiener import (
+    Batches,
+    add_unpicked,
+    factorise,
+    pick,
+    solve,
+    subtract_mean,
+    whiten,
+)
 from hbe_sim import Array
 
 
@@ -34,7 +49,8 @@ class Model(NamedTuple):
     mean: Array
     covariance: Array
     deviations: Array  # patch x value: C - mu
-    pulls: Array  # batch x value x lane: P (Z - mu)
+    own: Array  # patch x value: a vector whose outer product is the patch's own part of Sigma_0
+    pulls: Array  # batch x sample x lane: P (Z - mu), on the samples alone
     trial: Array  # the same, for a direction in which mu might move
     vectors: Array
 
@@ -49,6 +65,7 @@ def make_model(length: int, patches: int) -> Model:
         aligned_zeros(width),
         aligned_zeros(width, width),
         aligned_zeros(rows, width),
+        aligned_zeros(rows, width),
         aligned_zeros(rows // LANES, width, LANES),
         aligned_zeros(rows // LANES, width, LANES),
         aligned_zeros(5, width),
@@ -57,12 +74,18 @@ def make_model(length: int, patches: int) -> Model:
 
 @bare_kernel
 def minimise(
-    model: Model, batches: Batches, count: int, alpha: float, iterations: int, mean_steps: int
+    model: Model,
+    batches: Batches,
+    count: int,
+    alpha: float,
+    iterations: int,
+    mean_steps: int,
+    left_out: float,
 ) -> None:
     """Algorithm 1 on the ``count`` loaded patches, with ``kappa = M alpha``, ``nu = kappa + n``.
 
     It leaves ``C = mean + deviations``. The last covariance update cannot change ``C``, so it is
-    left out.
+    left out. See `leave_out` for ``left_out``; at 0 this is the paper's algorithm.
     """
     kappa, used = count * alpha, (count + LANES - 1) // LANES
     for j in range(0, model.covariance.size, LANES):
@@ -73,9 +96,10 @@ def minimise(
         for batch in range(used):
             factorise(batches, batch, model.covariance)
             subtract_mean(batches, batch, model.prior_mean, model.pulls[batch])
-            apply_precision(batches, batch, model.pulls[batch])
+            solve(batches, batch, model.pulls[batch])
         update_mean(model, batches, used, kappa, mean_steps)
-        update_patches(model, used)
+        for batch in range(used):
+            update_patches(model, batches, batch, left_out)
 
 
 @bare_kernel
@@ -86,45 +110,78 @@ def update_mean(model: Model, batches: Batches, used: int, kappa: float, steps: 
     operator is symmetric under the inner product of ``Sigma``, and its condition number is at most
     ``1 + 1 / alpha``, so each step divides the error by four or more for the paper's ``alpha``.
     """
-    size, width = batches.size, len(model.mean)
+    width = len(model.mean)
     residual, direction, image = model.vectors[0], model.vectors[1], model.vectors[2]
     shaped, move = model.vectors[3], model.vectors[4]  # Sigma residual, Sigma direction
-    for j in range(width):
-        model.mean[j], residual[j], direction[j], move[j] = model.prior_mean[j], 0, 0, 0
-    _sum_over_patches(model.pulls, used, size, residual)
-    previous = np.float32(np.inf)
+    for j in range(0, model.vectors.size, LANES):
+        store(model.vectors, j, splat(0))
+    for j in range(0, width, LANES):
+        store(model.mean, j, load(model.prior_mean, j))
+    for batch in range(used):
+        add_unpicked(batches, batch, model.pulls[batch], residual)
+    previous = np.inf
     for _ in range(steps):
-        multiply(model.covariance, size, residual, shaped)
+        multiply(model.covariance, model.length, residual, shaped)
         norm = _dot(residual, shaped)
         if not norm > 1e-20:
             return
-        for j in range(width):
-            direction[j] = residual[j] + norm / previous * direction[j]
-            move[j] = shaped[j] + norm / previous * move[j]
+        _add_scaled(direction, norm / previous, residual, 1.0, width)
+        _add_scaled(move, norm / previous, shaped, 1.0, width)
+        _add_scaled(image, 0.0, direction, kappa, width)
         for batch in range(used):
-            for j in range(size):
-                store(model.trial[batch], j * LANES, spread(move, j))
-            apply_precision(batches, batch, model.trial[batch])
-        _sum_over_patches(model.trial, used, size, image)
-        for j in range(width):
-            image[j] += kappa * direction[j]
+            pick(batches, batch, move, model.trial[batch])
+            solve(batches, batch, model.trial[batch])
+            add_unpicked(batches, batch, model.trial[batch], image)
         curvature = _dot(move, image)
         if not curvature > 0:
             return
         stride, previous = norm / curvature, norm
-        for j in range(width):
-            model.mean[j] += stride * move[j]
-            residual[j] -= stride * image[j]
-        for j in range(0, used * width * LANES, LANES):
-            store(model.pulls, j, load(model.pulls, j) - splat(stride) * load(model.trial, j))
+        _add_scaled(model.mean, 1.0, move, stride, width)
+        _add_scaled(residual, 1.0, image, -stride, width)
+        for batch in range(used):
+            size = batches.sizes[batch] * LANES
+            _add_scaled(model.pulls[batch, 0], 1.0, model.trial[batch, 0], -stride, size)
 
 
 @bare_kernel
-def update_patches(model: Model, used: int) -> None:
+def update_patches(model: Model, batches: Batches, batch: int, left_out: float) -> None:
     """Eq. 7: ``C - mu = Sigma P (Z - mu)``."""
-    for batch in range(used):
-        out = model.deviations[batch * LANES :]
-        transposed_product(model.pulls[batch], model.covariance, model.length, LANES, out)
+    out, pulls, size = model.deviations[batch * LANES :], model.pulls[batch], batches.sizes[batch]
+    own, shares = model.own[batch * LANES :], model.vectors[0]
+    if left_out > 0:
+        leave_out(batches, batch, own, left_out, pulls, model.trial[batch], shares)
+    if batches.is_whole[batch]:
+        transposed_product(pulls, model.covariance, size, LANES, out)
+    else:
+        picked_product(pulls, batches.picks[batch], model.covariance, size, out)
+    for lane in range(LANES if left_out > 0 else 0):
+        _add_scaled(out[lane], 1.0, own[lane], -np.float64(shares[lane]), out.shape[1])
+
+
+@bare_kernel
+def leave_out(
+    batches: Batches, batch: int, own: Array, share: float, pulls: Array, room: Array, out: Array
+) -> None:
+    """Take a ``share`` of each patch's own part ``v v'`` out of its covariance.
+
+    A Gaussian that was fitted on a patch's last estimate would mostly confirm it, errors included.
+    By the Sherman-Morrison formula the estimate without that part is ``Sigma (pull + b P v) - b v``
+    for one number ``b``. This updates the pulls, and stores each lane's ``b`` in ``out``.
+    """
+    size, picks = batches.sizes[batch], batches.picks[batch]
+    for lane in range(LANES):
+        for j in range(size):
+            room[j, lane] = own[lane, j if batches.is_whole[batch] else np.int64(picks[j, lane])]
+    along = splat(0)
+    for j in range(0, size * LANES, LANES):
+        along += load(room, j) * load(pulls, j)
+    whiten(batches, batch, room, out)
+    solve_upper(batches.factors[batch], size, room)
+    rest, least = splat(1 / share) - load(out, 0), splat(1 / share - 1)
+    amount = along / where_less(least, rest, rest, least)
+    for j in range(0, size * LANES, LANES):
+        store(pulls, j, load(pulls, j) + amount * load(room, j))
+    store(out, 0, amount)
 
 
 @bare_kernel
@@ -143,17 +200,15 @@ def update_covariance(model: Model, count: int, kappa: float, nu: float) -> None
 
 
 @bare_kernel
-def _sum_over_patches(array: Array, used: int, size: int, out: Array) -> None:
-    for j in range(size):
-        row = splat(0)
-        for batch in range(used):
-            row += load(array, (batch * array.shape[1] + j) * LANES)
-        out[j] = total(row)
+def _add_scaled(x: Array, kept: float, y: Array, added: float, size: int) -> None:
+    """``x = kept x + added y``, on the first ``size`` values."""
+    for j in range(0, size, LANES):
+        store(x, j, splat(kept) * load(x, j) + splat(added) * load(y, j))
 
 
 @bare_kernel
-def _dot(left: Array, right: Array) -> np.float32:
+def _dot(left: Array, right: Array) -> float:
     products = splat(0)
     for j in range(0, len(left), LANES):
         products += load(left, j) * load(right, j)
-    return np.float32(total(products))
+    return float(np.float64(total(products)))

@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from hbe_methods.patches.lanes import LANES
+from hbe_methods.patches.wiener import UNKNOWN, Frame
 from hbe_sim import Array, Cfa, Observation
 
 _SPARE_ROWS = 11  # the search reads blocks of 8 + 2 rows, and a turned patch may lie a row lower
@@ -84,24 +85,33 @@ class Layout:
         flat[: image.size] = self._to_planes(image).ravel()
         return flat
 
-    def reduced(self, image: Array, scale: float) -> Array:
-        """A monochrome frame made smaller by ``scale``, flat, in the corner of an empty one."""
+    def frame(
+        self, values: Array, variances: Array, channels: Array | None, spare: float | None = UNKNOWN
+    ) -> Frame:
+        """Samples as the kernels take them. Those of the padding have the variance ``spare``."""
+        flat = np.zeros(0) if channels is None else self.flatten(channels)
+        return Frame(self.flatten(values), self.flatten(variances, spare), flat.astype(np.uint8))
+
+    def with_reduced(self, image: Array, scale: float) -> Array:
+        """A flat frame. At a ``scale`` under 1 another follows, with a small copy in its corner."""
+        if scale == 1:
+            return self.flatten(image)
         rows, columns = self.reduced_shape(scale)
         small = Image.fromarray(np.asarray(image, np.float32))
         frame = np.zeros(self.shape, np.float32)
         frame[:rows, :columns] = np.asarray(small.resize((columns, rows), Image.Resampling.LANCZOS))
-        return self.flatten(frame)
+        return np.concatenate([self.flatten(image), self.flatten(frame)])
 
     def reduced_shape(self, scale: float) -> tuple[int, int]:
-        """The rows and columns that `reduced` fills."""
+        """The rows and columns that the small copy of `with_reduced` fills."""
         return max(int(self.shape[0] * scale), 1), max(int(self.shape[1] * scale), 1)
 
     def unflatten(self, flat: Array) -> Array:
-        """The inverse of `flatten`."""
-        (rows, columns), cell = self.plane, self.cell
-        planes = flat[: cell * cell * rows * columns].reshape(cell, cell, rows, columns)
-        image = planes.transpose(2, 0, 3, 1).reshape(rows * cell, columns * cell)
-        return image[: self.shape[0], : self.shape[1]]
+        """The inverse of `flatten`, along the last axis."""
+        (rows, columns), cell, outer = self.plane, self.cell, flat.shape[:-1]
+        planes = flat[..., : cell * cell * rows * columns].reshape(-1, cell, cell, rows, columns)
+        image = planes.transpose(0, 3, 1, 4, 2).reshape(*outer, rows * cell, columns * cell)
+        return image[..., : self.shape[0], : self.shape[1]]
 
     def zeros(self) -> Array:
         """An empty flat frame, with slack for vectors that are read across its end."""

@@ -31,7 +31,7 @@ class Search(NamedTuple):
 
     guide: Array  # the flat frame on which patches are compared
     known: Array  # 1 or 0
-    moments: Array  # turn x (mean, variance) x position
+    moments: Array  # turn x (the guide's variance, its mean, each tint's mean) x position
     turns: Array  # turn x value: offsets, the upright ones first
     own_turns: int  # so many of them read the frame itself, and the rest its reduced copy
     scale: float  # of that copy; 1 if there is none
@@ -57,21 +57,26 @@ def make_search(
     ignore_level: float = 0.0,
     turns: Array | None = None,
     scale: float = 1.0,
+    tints: Sequence[Array] = (),
 ) -> Search:
     """A search of ``window`` x ``window`` positions, or fewer on a small frame.
 
     ``turns`` comes from `turned_offsets`. Without it, only upright patches are compared. With
-    a ``scale`` under 1, a monochrome frame is also searched at that size.
+    a ``scale`` under 1, the frame is also searched at that size, unless it is a mosaic. Patches
+    are also compared by their means in each of the ``tints``, if ``restored_weight`` is 1.
     """
     turns = layout.offsets[None] if turns is None else turns
     rows, columns = (min(window, count) for count in layout.corners)
-    flat, own_turns = layout.flatten(guide), len(turns)
-    moments = _moments(layout, flat, turns, layout.corners)
+    flat, own_turns = layout.with_reduced(guide, scale), len(turns)
+    planes = np.array([flat, *(layout.with_reduced(tint, scale) for tint in tints)])
+    moments = _moments(layout, planes, turns, layout.corners)
     if scale < 1:
-        small = layout.reduced(guide, scale)
         corners = [max(length - layout.side + 1, 0) for length in layout.reduced_shape(scale)]
-        moments = np.concatenate([moments, _moments(layout, small, turns, corners)])
-        turns, flat = np.vstack([turns, turns + len(flat)]), np.concatenate([flat, small])
+        small = _moments(layout, planes[:, len(flat) // 2 :], turns, corners)
+        moments, turns = (
+            np.concatenate([moments, small]),
+            np.vstack([turns, turns + len(flat) // 2]),
+        )
     room = (len(turns) * rows + 8) * whole_lanes(columns) + WORD
     weighed = layout.flatten(known, 0) if restored_weight != 1 else np.zeros(0, np.float32)
     return Search(
@@ -95,16 +100,20 @@ def make_search(
     )
 
 
-def _moments(layout: Layout, guide: Array, turns: Array, corners: Sequence[int]) -> Array:
-    """Each patch's mean and variance. A patch that sticks out of the frame is put far off."""
+def _moments(layout: Layout, planes: Array, turns: Array, corners: Sequence[int]) -> Array:
+    """See `Search.moments`. A patch that sticks out of the frame is put far off."""
     rows, columns = layout.plane
-    moments = np.zeros((len(turns), 2, (rows + 1) * columns + LANES), np.float32)
+    moments = np.zeros((len(turns), len(planes) + 1, (rows + 1) * columns + LANES), np.float32)
     for turn, offsets in enumerate(turns):
         if turn and (np.sort(offsets) == layout.offsets).all():
             moments[turn] = moments[0]
             continue
-        _describe_patches(guide, offsets, layout.corners[0] * columns, *moments[turn])
-        variances = moments[turn, 1, : rows * columns].reshape(rows, columns)
+        count, (variances, *means) = layout.corners[0] * columns, moments[turn]
+        for plane, mean in zip(
+            planes[::-1], means[::-1], strict=True
+        ):  # the guide's variance stays
+            _describe_patches(plane, offsets, count, mean, variances)
+        variances = variances[: rows * columns].reshape(rows, columns)
         moved = int(turn > 0)  # a turned patch that covers other pixels lies one further on
         variances[corners[0] - moved :] = variances[:, corners[1] - moved :] = FAR
     return moments
@@ -155,16 +164,6 @@ def measure_window(search: Search, reference: int) -> int:
 
 
 @bare_kernel
-def drop_reduced(search: Search, count: int) -> int:
-    """Of the first ``count`` candidates keep those in the frame itself; return how many."""
-    kept = 0
-    for k in range(count):
-        search.labels[kept], search.distances[kept] = search.labels[k], search.distances[k]
-        kept += search.labels[k] & 7 < search.own_turns
-    return kept
-
-
-@bare_kernel
 def find_addresses(labels: Array, count: int, turns: Array, out: Array) -> None:
     """Where the values of the first ``count`` candidates lie in a flat frame."""
     for k in range(count):
@@ -196,7 +195,7 @@ def _plain_distances(search: Search, reference: int, corner: int, turn: int, out
     rest, share = np.float32(0), np.float32(1 / len(detail))
     for j in range(len(detail)):
         pixel = np.uint64(reference + search.turns[0, order[j]])
-        detail[j] = search.guide[pixel] - own[0, np.uint64(reference)]
+        detail[j] = search.guide[pixel] - own[1, np.uint64(reference)]
         rest += detail[j]
     for j in range(len(detail)):
         detail[j] = (rest * share - detail[j]) * (share + share)
@@ -207,15 +206,17 @@ def _plain_distances(search: Search, reference: int, corner: int, turn: int, out
                 out[row * width + column :],
             )
             _correlate(part, stride, detail, search.side, search.turns[turn], order, slots, width)
-    mean, variance = spread(own[0], reference), spread(own[1], reference)
-    means, variances = search.moments[turn, 0], search.moments[turn, 1]
-    counted = splat(1 - search.ignore_level)
-    for column in range(0, columns, LANES):
-        for row in range(rows):
-            at, slot = corner + row * stride + column, row * width + column
-            step = load(means, at) - mean
-            distance = load(out, slot) + variance + load(variances, at)
-            store(out, slot, distance + counted * step * step)
+    others, variance = search.moments[turn], spread(own[0], reference)
+    for moment in range(1, len(own)):
+        means, mean = others[moment], spread(own[moment], reference)
+        counted = splat(1 - search.ignore_level if moment == 1 else 1)
+        for column in range(0, columns, LANES):
+            for row in range(rows):
+                at, slot = corner + row * stride + column, row * width + column
+                step, distance = load(means, at) - mean, load(out, slot)
+                if moment == 1:
+                    distance += variance + load(others, at)
+                store(out, slot, distance + counted * step * step)
 
 
 @bare_kernel
@@ -265,7 +266,7 @@ def _correlate(
 def _weighted_distances(search: Search, reference: int, corner: int, turn: int, out: Array) -> None:
     """Eq. 9."""
     guide, known, low = search.guide, search.known, splat(search.restored_weight)
-    (rows, columns), variances = search.window, search.moments[turn, 1]
+    (rows, columns), variances = search.window, search.moments[turn, 0]
     for row in range(rows):
         for column in range(0, columns, LANES):
             start = corner + row * search.stride + column

@@ -7,17 +7,16 @@ import numpy as np
 
 import hbe_sim
 from hbe_methods.jit import WORK_BETWEEN_CHECKPOINTS, bare_kernel
-from hbe_methods.patches.algebra import row_start
+from hbe_methods.patches.algebra import row_start, solve_upper
 from hbe_methods.patches.lanes import LANES, aligned_zeros, whole_lanes
 from hbe_methods.patches.wiener import (
     Batches,
+    Frame,
     factorise,
-    finish_precision,
     load_patches,
     make_batches,
     subtract_mean,
     whiten,
-    whitened_energy,
 )
 from hbe_sim import Array
 
@@ -47,21 +46,21 @@ def make_mixture(covariances: Array) -> Mixture:
 
 
 def estimate_patches(
-    addresses: Array, values: Array, variances: Array, mixture: Mixture
+    addresses: Array, frame: Frame, mixture: Mixture, channels: int = 1
 ) -> tuple[Array, Array]:
     """The E-step: each patch's Wiener estimate under its most probable Gaussian, and which one.
 
-    ``addresses`` (patch x value) index the flat frames.
+    ``addresses`` (patch x pixel) index the flat frame.
     """
-    count, n = addresses.shape
+    count, pixels = addresses.shape
+    n, members = channels * pixels, np.arange(count, dtype=np.uint32)
     choices = _Choices(np.full(count, np.inf), np.zeros(count, np.int64), aligned_zeros(count, n))
-    batches = make_batches(n, LANES)
-    room = aligned_zeros(whole_lanes(n), LANES), aligned_zeros(LANES), np.ones(LANES)
-    chunk = whole_lanes(math.ceil(WORK_BETWEEN_CHECKPOINTS / n**3 / len(mixture.means)))
+    batches = make_batches(pixels, LANES)
+    room = aligned_zeros(whole_lanes(pixels), LANES), aligned_zeros(LANES), np.ones(LANES)
+    chunk = whole_lanes(math.ceil(WORK_BETWEEN_CHECKPOINTS / pixels**3 / len(mixture.means)))
     for start in range(0, count, chunk):
         hbe_sim.checkpoint()
-        part = addresses[start : start + chunk]
-        _choose(start, part, values, variances, mixture, batches, room, choices)
+        _choose(members[start : start + chunk], addresses, frame, mixture, batches, room, choices)
     patches = choices.pulls
     for index, (mean, covariance) in enumerate(zip(*mixture, strict=True)):
         members = np.flatnonzero(choices.classes == index)
@@ -95,36 +94,36 @@ def add_patches(
 
 @bare_kernel
 def _choose(
-    first: int,
+    members: Array,
     addresses: Array,
-    values: Array,
-    variances: Array,
+    frame: Frame,
     mixture: Mixture,
     batches: Batches,
     room: tuple[Array, Array, Array],
     choices: _Choices,
 ) -> None:
-    """Try every Gaussian on the patches at ``addresses``, which are numbered from ``first``."""
+    """Try every Gaussian on the patches at the rows ``members`` of ``addresses``."""
     residual, costs, volumes = room
     batch = len(batches.sizes) - 1  # 0; for a literal, numba would compile each step once more
-    for start in range(0, len(addresses), LANES):
-        load_patches(batches, values, variances, addresses[start : start + LANES])
+    for start in range(0, len(members), LANES):
+        patches = members[start : start + LANES]
+        load_patches(batches, frame, addresses, patches)
+        factor, size, picks = batches.factors[batch], batches.sizes[batch], batches.picks[batch]
         for index in range(len(mixture.means)):
             factorise(batches, batch, mixture.covariances[index])
             subtract_mean(batches, batch, mixture.means[index], residual)
-            whiten(batches, batch, residual)
-            whitened_energy(batches, batch, costs)
-            _add_log_determinants(batches.factors[0], batches.sizes[0], volumes, costs)
-            is_finished = False
-            for lane in range(min(LANES, len(addresses) - start)):
-                patch = np.uint64(first + start + lane)
+            whiten(batches, batch, residual, costs)
+            _add_log_determinants(factor, size, volumes, costs)
+            is_solved = False
+            for lane in range(len(patches)):
+                patch = patches[lane]
                 if costs[lane] < choices.costs[patch]:
-                    if not is_finished:
-                        finish_precision(batches, batch, residual)
-                        is_finished = True
+                    if not is_solved:
+                        solve_upper(factor, size, residual)
+                        is_solved = True
                     choices.costs[patch], choices.classes[patch] = costs[lane], index
-                    for j in range(addresses.shape[1]):
-                        choices.pulls[patch, j] = residual[j, lane]
+                    for j in range(size - 1, -1, -1):  # the spare samples come last, and pick twice
+                        choices.pulls[patch, picks[j, lane]] = residual[j, lane]
 
 
 @bare_kernel

@@ -7,7 +7,7 @@ import numpy as np
 from hbe_methods.jit import bare_kernel
 from hbe_methods.patches.algebra import scatter_matrix
 from hbe_methods.patches.hyperprior import Model
-from hbe_methods.patches.lanes import LANES, load, splat, spread, store, total
+from hbe_methods.patches.lanes import LANES, load, splat, spread, sqrt, store, total
 from hbe_methods.patches.wiener import UNKNOWN, Batches
 from hbe_sim import Array
 
@@ -35,6 +35,7 @@ class Rules(NamedTuple):
     visits: int = 1
     falloff: float = 0.0
     confidence: float = 0.0
+    left_out: float = 0.0
     noisy_oracle: bool = False
     posterior: bool = False
 
@@ -49,43 +50,58 @@ def fit_hyperprior(
     samples: Array,
     roots: Array,
 ) -> float:
-    """Eq. 12 on the oracle's patches at ``addresses``, plus loading.
+    """Eq. 12 on the patches at ``addresses`` of the oracle, which is channel x flat frame.
 
-    Returns the group's contrast: the mean variance of its values, less that of the patches' means.
+    The covariance is ``samples' samples``. Returns the group's contrast: the mean variance of its
+    values, less that of the patches' means.
     """
-    n, covariance, count = model.length, model.prior_covariance, len(addresses)
-    for k in range(count):
-        for j in range(n):
-            samples[k, j] = oracle[addresses[k, j]]
+    n, covariance, (count, pixels) = model.length, model.prior_covariance, addresses.shape
+    for channel in range(len(oracle)):
+        plane = oracle[channel]
+        for k in range(count):
+            row = samples[k, channel * pixels :]
+            for j in range(pixels):
+                row[j] = plane[addresses[k, j]]
     weight_sum = _weigh(distances, count, rules.falloff, roots)
     _centre(samples, roots, count, weight_sum, model.prior_mean)
     scatter_matrix(samples, count, n, covariance)
-    scale, everything, trace = splat(count / weight_sum / max(count - 1, 1)), splat(0), 0.0
+    everything, trace = splat(0), 0.0
     for j in range(0, n * len(model.mean), LANES):
-        entry = load(covariance, j) * scale
-        everything += entry
-        store(covariance, j, entry)
+        everything += load(covariance, j)
     for i in range(n):
         trace += covariance[i, i]
-    contrast = max(trace - total(everything) / n, 1e-3 * trace) / n
-    added = rules.loading * contrast + rules.loading_floor + _LEAST_LOADING * trace / n + 1e-12
     for i in range(n):
-        covariance[i, i] += added
-    return float(contrast + 1e-3)
+        covariance[i, i] += _LEAST_LOADING * trace / n + 1e-12
+    return float(max(trace - total(everything) / n, 1e-3 * trace) / n + 1e-3)
 
 
 @bare_kernel
-def add_doubt(model: Model, share: float, doubt: Array, addresses: Array) -> None:
-    """Widen the hyperprior where the oracle's patches were guessed, which made them too smooth."""
-    step = max(len(addresses) // _DOUBT_SAMPLES, 1)
-    each, variances = np.float32(share / ((len(addresses) + step - 1) // step)), model.vectors[0]
-    for j in range(0, len(variances), LANES):
-        store(variances, j, splat(0))
-    for k in range(0, len(addresses), step):
-        for j in range(addresses.shape[1]):
-            variances[j] += doubt[addresses[np.uint64(k), j]]
-    for j in range(addresses.shape[1]):
-        model.prior_covariance[j, j] += each * variances[j]
+def add_loading(
+    model: Model, rules: Rules, contrast: float, doubt: Array, addresses: Array, shape: Array
+) -> None:
+    """Widen the hyperprior by a covariance of this ``shape``.
+
+    It grows with the group's contrast, and with the doubt of the oracle's patches: where those were
+    guessed, they are too smooth.
+    """
+    (count, pixels), widths = addresses.shape, model.vectors[0]
+    step = max(count // _DOUBT_SAMPLES, 1)
+    for j in range(0, len(widths), LANES):
+        store(widths, j, splat(0))
+    for channel in range(len(doubt) if rules.doubt_loading > 0 else 0):
+        plane, sums = doubt[channel], widths[channel * pixels :]
+        for k in range(0, count, step):
+            for j in range(pixels):
+                sums[j] += plane[addresses[np.uint64(k), j]]
+    each = splat(rules.doubt_loading / ((count + step - 1) // step))
+    least = splat(rules.loading * contrast + rules.loading_floor)
+    for j in range(0, len(widths), LANES):
+        store(widths, j, sqrt(each * load(widths, j) + least))
+    for i in range(model.length):
+        for j in range(0, len(widths), LANES):
+            at = i * len(widths) + j
+            added = spread(widths, i) * load(widths, j) * load(shape, at)
+            store(model.prior_covariance, at, load(model.prior_covariance, at) + added)
 
 
 @bare_kernel
@@ -102,7 +118,7 @@ def _weigh(distances: Array, count: int, falloff: float, roots: Array) -> float:
 
 @bare_kernel
 def _centre(samples: Array, roots: Array, count: int, weight_sum: float, mean: Array) -> None:
-    width = len(mean)
+    width, scale = len(mean), splat(np.sqrt(count / weight_sum / max(count - 1, 1)))
     for j in range(0, width, LANES):
         middle = splat(0)
         for k in range(count):
@@ -111,7 +127,7 @@ def _centre(samples: Array, roots: Array, count: int, weight_sum: float, mean: A
         store(mean, j, middle)
         for k in range(count):
             at = k * width + j
-            store(samples, at, (load(samples, at) - middle) * spread(roots, k))
+            store(samples, at, (load(samples, at) - middle) * (scale * spread(roots, k)))
 
 
 @bare_kernel
