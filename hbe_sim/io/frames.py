@@ -13,25 +13,30 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hbe_sim.base.arrays import Array, checked_image, read_only
-from hbe_sim.base.errors import FileError, HbeWarning, InputError
+from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.files import PathLike, existing_file
+from hbe_sim.io import laying_out
 from hbe_sim.io.camera_files import camera_and_layout
 from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES, stored_capture
+from hbe_sim.io.formats import ser
 from hbe_sim.io.formats.dump import HEADERLESS, Dump, dump_frames
 from hbe_sim.io.formats.fits import fits_frames
 from hbe_sim.io.formats.netpbm import netpbm_frames
 from hbe_sim.io.formats.npy import flat_bytes_start, npy_frames, npz_frames
-from hbe_sim.io.formats import ser
-from hbe_sim.io.formats.scrambling import metadata_rows
-from hbe_sim.io import laying_out
 from hbe_sim.io.formats.png import png_frames
-from hbe_sim.io.formats.stored_frames import UPSIDE_DOWN, StoredFrame, StoredFrames, colour_picture_error
+from hbe_sim.io.formats.scrambling import metadata_rows
+from hbe_sim.io.formats.stored_frames import (
+    UPSIDE_DOWN,
+    StoredFrame,
+    StoredFrames,
+    colour_picture_error,
+)
 from hbe_sim.io.formats.tiff_pages import is_camera_tiff, tiff_frames
 from hbe_sim.io.libraw import decode
 from hbe_sim.io.pictures import decoding, picture_format
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.cfa import Cfa, parse_cfa
-from hbe_sim.model.frame_layout import BOTTOM_UP, FRAME_SETTINGS, TOP_DOWN, FrameLayout as Layout
+from hbe_sim.model.frame_layout import BOTTOM_UP, FRAME_SETTINGS, TOP_DOWN, FrameLayout
 
 CameraSource: TypeAlias = Camera | PathLike | None
 
@@ -66,8 +71,8 @@ class FrameOpener:
 
     def __init__(self, camera: CameraSource = None, **settings: Any) -> None:
         self.camera, usual = camera_and_layout(camera)
-        self.given = Layout.of(settings)
-        self.layout = Layout.of(usual.stated() | self.given.stated())
+        self.given = FrameLayout.of(settings)
+        self.layout = FrameLayout.of(usual.stated() | self.given.stated())
         self._said: set[str] = set()
 
     def open(self, path: PathLike) -> StoredFrames:
@@ -112,7 +117,7 @@ class FrameOpener:
             frame = laying_out.with_colour_gains(frame, layout.colour_gains, file)
         return frame
 
-    def _layout_for(self, frame: StoredFrame, kind: str, file: Path) -> Layout:
+    def _layout_for(self, frame: StoredFrame, kind: str, file: Path) -> FrameLayout:
         """A camera file describes the frames that come from the sensor, and how it packs a dump."""
         if frame.capture is not None:
             for name in self.given.stated().keys() - {"cfa", "shape"}:
@@ -122,7 +127,9 @@ class FrameOpener:
         if kind.startswith(HEADERLESS):
             return self.layout
         unused = [s.name for s in FRAME_SETTINGS if s.of_dumps and not is_packed] or ["offset"]
-        return dataclasses.replace(self.layout, **{name: getattr(self.given, name) for name in unused})
+        return dataclasses.replace(
+            self.layout, **{name: getattr(self.given, name) for name in unused}
+        )
 
     def _in_row_order(self, frame: StoredFrame, file: Path) -> StoredFrame:
         """Frames are compared pixel by pixel, so the first one sets the order of the rest."""
@@ -175,7 +182,7 @@ def is_never_a_scene(name: str) -> bool:
     return name.lower().endswith((*CAPTURE_SUFFIXES, *LAB_SUFFIXES, *DUMP_SUFFIXES))
 
 
-def _stored_frames(file: Path, layout: Layout) -> StoredFrames:
+def _stored_frames(file: Path, layout: FrameLayout) -> StoredFrames:
     kind = _format(file)
     # A dump's first bytes may spell a signature, by chance or because they are a header to skip.
     is_dump = layout.shape and file.suffix.lower() in DUMP_SUFFIXES
@@ -190,7 +197,9 @@ def _stored_frames(file: Path, layout: Layout) -> StoredFrames:
         )
     with decoding(file, kind):
         if kind == ".npy" and layout.shape and (start := flat_bytes_start(file)):
-            return dump_frames(file, dataclasses.replace(layout, offset=start + (layout.offset or 0)))
+            return dump_frames(
+                file, dataclasses.replace(layout, offset=start + (layout.offset or 0))
+            )
         frames = _READERS[kind](file)
 
     def read(index: int) -> StoredFrame:
@@ -223,7 +232,9 @@ def _format(file: Path) -> str | None:
     suffix = file.suffix.lower()
     if _CAMERA_SIGNATURE.match(start):
         return _CAMERA
-    if start.startswith(b"SIMPLE  =") or (suffix == ".gz" and file.name.lower().endswith(FITS_SUFFIXES)):
+    if start.startswith(b"SIMPLE  =") or (
+        suffix == ".gz" and file.name.lower().endswith(FITS_SUFFIXES)
+    ):
         return "FITS"
     if start.startswith(ser.SIGNATURE):
         return "SER"
@@ -256,26 +267,9 @@ def _defined(pixels: Array, cfa: Cfa | None, file: Path) -> Array:
     # A frame that names no filters may still be a Bayer mosaic.
     step, filled = max(*Cfa.period_of(cfa or Cfa("RGGB"))), pixels.copy()
     padded = np.pad(np.where(finite, pixels, np.median(pixels[finite])), step, "reflect")
-    around = [padded[rows + y * step, columns + x * step] for y, x in ((0, 1), (1, 0), (1, 2), (2, 1))]
+    around = [
+        padded[rows + y * step, columns + x * step] for y, x in ((0, 1), (1, 0), (1, 2), (2, 1))
+    ]
     filled[rows, columns] = np.median(around, axis=0)
     warnings.warn(f"{file.name} {what}; they are filled from their neighbours", HbeWarning, 2)
     return filled
-
-
-class FrameLayout(FrameOpener):
-    """The former name of `FrameOpener`."""
-
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self.cfa = self.layout.cfa
-        vars(self).update(vars(self.layout))
-
-    def colours(self, recorded: str | None) -> str | None:
-        """The colour filters."""
-        return recorded if self.cfa is None else parse_cfa(self.cfa)
-
-
-def lab_frames(file: Path, layout: FrameOpener) -> StoredFrames | None:
-    """`FrameOpener.open`, but None for a camera's file or a capture."""
-    frames = layout.open(file)
-    return None if frames.format == "camera raw file" else frames

@@ -12,8 +12,8 @@ from hbe_sim.base.errors import InputError
 from hbe_sim.io.formats.packing import WORDS, highest_code, row_bytes, unpack
 from hbe_sim.io.formats.scrambling import question_dump
 from hbe_sim.io.formats.stored_frames import UPSIDE_DOWN, StoredFrame
-from hbe_sim.model.frame_layout import FrameLayout
 from hbe_sim.model.capture import TILES
+from hbe_sim.model.frame_layout import FrameLayout
 from hbe_sim.model.tiles import cropped
 
 
@@ -31,11 +31,15 @@ def unpacked(frame: StoredFrame, layout: FrameLayout, file: Path) -> StoredFrame
     if layout.offset:
         raise cannot_apply("offset", file, "has a header, which says where its pixels start")
     if layout.stride not in (None, stored[0].nbytes):
-        raise cannot_apply("stride", file, f"has a header, which gives its rows {stored[0].nbytes} bytes")
+        raise cannot_apply(
+            "stride", file, f"has a header, which gives its rows {stored[0].nbytes} bytes"
+        )
     if packing is None or (is_as_stored and (layout.shape is None or frame.is_described)):
         return frame
     if not is_as_stored and (stored.dtype != np.uint8 or frame.is_described):
-        raise cannot_apply("packing", file, f"has a header, which says that it holds {stored.dtype}")
+        raise cannot_apply(
+            "packing", file, f"has a header, which says that it holds {stored.dtype}"
+        )
     if layout.shape is None:
         raise InputError(
             f"{file} holds rows of {stored.shape[1]} bytes, which may end in padding; "
@@ -50,7 +54,9 @@ def unpacked(frame: StoredFrame, layout: FrameLayout, file: Path) -> StoredFrame
     rows = stored.view(np.uint8)[:, :length]
     pixels = unpack(rows, columns, packing)
     question_dump(rows, pixels, packing, False, file)
-    return replace(frame, pixels=pixels, white=frame.white if is_as_stored else highest_code(packing))
+    return replace(
+        frame, pixels=pixels, white=frame.white if is_as_stored else highest_code(packing)
+    )
 
 
 def turned_over(frame: StoredFrame) -> StoredFrame:
@@ -86,7 +92,9 @@ def without_rows(frame: StoredFrame, above: int, below: int, file: Path) -> Stor
     )
 
 
-def decompanded(frame: StoredFrame, knees: tuple[tuple[float, float], ...], file: Path) -> StoredFrame:
+def decompanded(
+    frame: StoredFrame, knees: tuple[tuple[float, float], ...], file: Path
+) -> StoredFrame:
     """The linear values of the codes, and of the header's levels."""
     codes, values = np.transpose(knees)
     if frame.extras.get("black_offsets") is not None:
@@ -103,7 +111,11 @@ def decompanded(frame: StoredFrame, knees: tuple[tuple[float, float], ...], file
             start = values[0] - codes[0] * (values[1] - values[0]) / (codes[1] - codes[0])
         codes, values = np.append(0, codes), np.append(start, values)
     is_whole = values[0] >= 0 and values[-1] < 2**32 and (np.diff(values) >= np.diff(codes)).all()
-    dtype = np.min_scalar_type(int(values[-1])) if is_whole and frame.pixels.dtype.kind != "f" else np.dtype(np.float32)
+    dtype = (
+        np.min_scalar_type(int(values[-1]))
+        if is_whole and frame.pixels.dtype.kind != "f"
+        else np.dtype(np.float32)
+    )
 
     def linear(stored: ArrayLike) -> Array:
         exact = np.asarray(np.interp(stored, codes, values))

@@ -20,7 +20,15 @@ from hbe_sim.base.limits import check_frame_size
 from hbe_sim.io.captures import RAW_SUFFIXES
 from hbe_sim.io.dng.frame import decode_dng, is_dng
 from hbe_sim.io.formats.stored_frames import StoredFrame, split_black
-from hbe_sim.io.sensor_tags import HIGHEST_ISO, SHOT_TAGS, as_rows, cfa_of, demosaiced_error, filter_mixes, iso_speed
+from hbe_sim.io.sensor_tags import (
+    HIGHEST_ISO,
+    SHOT_TAGS,
+    as_rows,
+    cfa_of,
+    demosaiced_error,
+    filter_mixes,
+    iso_speed,
+)
 from hbe_sim.io.tiff_tags import RATIONAL, Entry, Tags, read_tags
 from hbe_sim.model.cfa import Cfa
 

@@ -77,7 +77,9 @@ def _pixel_format(value: object) -> tuple[str, str | None]:
     name = fold(str(value))
     if not (found := _GENICAM.fullmatch(name) or _LINUX.fullmatch(name) or _PISP.fullmatch(name)):
         return find_name(value, PACKINGS, "packing"), None
-    order = next((o for o in ("RGGB", "GRBG", "GBRG", "BGGR") if o[:2].lower() == (found[1] or "")[:2]), None)
+    order = next(
+        (o for o in ("RGGB", "GRBG", "GBRG", "BGGR") if o[:2].lower() == (found[1] or "")[:2]), None
+    )
     if found.re is _PISP:
         return "PISP_COMP1", order
     if not found[3]:
@@ -94,14 +96,18 @@ def _knees(value: Any) -> tuple[tuple[float, float], ...]:
     if isinstance(value, str):
         numbers = parse_numbers(re.sub(r"[][():=]", " ", value), "decompand")
         value = [numbers[start : start + 2] for start in range(0, len(numbers), 2)]
-    pairs = [parse_numbers(pair, "decompand") for pair in value] if isinstance(value, Iterable) else []
+    pairs = (
+        [parse_numbers(pair, "decompand") for pair in value] if isinstance(value, Iterable) else []
+    )
     if len(pairs) < 2 or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"decompand must be two or more {form}")
     steps = [(b[0] - a[0], b[1] - a[1]) for a, b in itertools.pairwise(pairs)]
     if any(code <= 0 or linear < 0 for code, linear in steps) or pairs[0][0] < 0:
         raise InputError(f"the codes and the values of decompand must both rise; give {form}")
     if pairs[-1][1] - pairs[0][1] < pairs[-1][0] - pairs[0][0]:
-        raise InputError(f"decompand would narrow the range, so its pairs seem swapped; give {form}")
+        raise InputError(
+            f"decompand would narrow the range, so its pairs seem swapped; give {form}"
+        )
     return tuple((code, linear) for code, linear in pairs)
 
 
@@ -129,8 +135,11 @@ class FrameLayout:
         of_dumps=True,
     )
     packing: str | None = _setting(
-        parse_packing, "NAME", f"How a dump, or an array of bytes, stores pixels: {', '.join(PACKINGS)}; or a name from "
-        "GenICam or libcamera, such as BayerRG12p or SRGGB10_CSI2P.", of_dumps=True
+        parse_packing,
+        "NAME",
+        f"How a dump, or an array of bytes, stores pixels: {', '.join(PACKINGS)}; or a name from "
+        "GenICam or libcamera, such as BayerRG12p or SRGGB10_CSI2P.",
+        of_dumps=True,
     )
     stride: int | None = _setting(
         lambda value: parse_integer(value, "stride", 1),
@@ -147,7 +156,7 @@ class FrameLayout:
     embedded_rows: tuple[int, int] | None = _setting(
         lambda value: _pair(value, "embedded_rows", "the rows above and below, as in 2,0", 0),
         "ABOVE,BELOW",
-        "The rows of metadata above and below each picture, such as 2,0. The shape leaves them out.",
+        "The rows of metadata above and below the picture, such as 2,0. The shape leaves them out.",
     )
     decompand: tuple[tuple[float, float], ...] | None = _setting(
         _knees,

@@ -29,7 +29,9 @@ def inflate(page: tifffile.TiffPage) -> Array:
         top, left = index // across * height, index % across * width
         part = samples[top : top + height, left : left + width]
         handle.seek(page.dataoffsets[index])
-        data = zlib.decompressobj().decompress(handle.read(page.databytecounts[index]), len(part) * row_bytes)
+        data = zlib.decompressobj().decompress(
+            handle.read(page.databytecounts[index]), len(part) * row_bytes
+        )
         rows = np.frombuffer(data, np.uint8).reshape(len(part), row_bytes)
         part[...] = _undone(rows, page)[:, : part.shape[1]]
     return samples

@@ -28,7 +28,7 @@ _CLEARLY_SMOOTHER = 0.36
 
 
 def dump_frames(file: Path, layout: FrameLayout) -> StoredFrames:
-    """The frames in a file, with their embedded rows. Packing and padding are found if not given."""
+    """The frames in a file, embedded rows included. Packing and padding are found if need be."""
     if layout.shape is None:
         raise FileError(
             f"{file} has no header that hbe-sim knows. If it is a dump of a sensor's values, give "
@@ -50,7 +50,9 @@ def dump_frames(file: Path, layout: FrameLayout) -> StoredFrames:
             lines = _as_rows(dump.bytes(rows * step, index), length, step)
             pixels = unpack(lines, columns, name)
             if index == 0:
-                question_dump(lines, pixels, name, step == length and not layout.embedded_rows, file)
+                question_dump(
+                    lines, pixels, name, step == length and not layout.embedded_rows, file
+                )
         return StoredFrame(pixels, white=highest_code(name))
 
     padding = f", each row padded from {length} to {step} bytes" if (step or 0) > length else ""
@@ -95,7 +97,7 @@ class Dump:
         raise self.wrong_length("if its rows are padded, give --packing", *self._extras("uint16"))
 
     def spacing(self, packing: str) -> tuple[int | None, int]:
-        """The bytes from one row's start to the next, or None if rows run on; and the frame count."""
+        """The bytes from one row to the next, or None if rows run on; and the number of frames."""
         size, (rows, columns), stride = self.size, self.shape, self.layout.stride
         length = row_bytes(columns, packing)
         if stride is not None:

@@ -16,7 +16,13 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.limits import check_frame_size
-from hbe_sim.io.formats.stored_frames import UPSIDE_DOWN, StoredFrame, StoredFrames, colour_picture_error, positive
+from hbe_sim.io.formats.stored_frames import (
+    UPSIDE_DOWN,
+    StoredFrame,
+    StoredFrames,
+    colour_picture_error,
+    positive,
+)
 from hbe_sim.model.cfa import Cfa
 
 _NO_FILTER = ("", "NONE", "MONO", "FALSE")

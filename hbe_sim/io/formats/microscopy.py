@@ -13,13 +13,17 @@ _OME_SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "ns": 1e-9, "min": 
 _SIGNED_ZERO = 32768
 
 
-def exposure_times(tiff: tifffile.TiffFile, first: tifffile.TiffPage, count: int) -> dict[int, float | None]:
+def exposure_times(
+    tiff: tifffile.TiffFile, first: tifffile.TiffPage, count: int
+) -> dict[int, float | None]:
     """The seconds of those of the ``count`` frames for which the first page gives them."""
     if first.is_imagej:
-        # Micro-Manager saves through ImageJ, with a frame's JSON as its label or as the file's Info.
+        # Micro-Manager saves through ImageJ, with a frame's JSON as its label or in Info.
         notes = tiff.imagej_metadata or {}
         texts = [notes.get("Info")] if count == 1 and "Info" in notes else notes.get("Labels", [])
-        found = (re.search(r'"Exposure-ms"\s*:\s*"?([\d.eE+-]+)', str(text)) for text in np.ravel(texts))
+        found = (
+            re.search(r'"Exposure-ms"\s*:\s*"?([\d.eE+-]+)', str(text)) for text in np.ravel(texts)
+        )
         return {page: _seconds(match[1], "ms") for page, match in enumerate(found) if match}
     with suppress(ElementTree.ParseError, ValueError, KeyError):
         if "<OME" in first.description or ":OME" in first.description:
@@ -35,7 +39,7 @@ def micro_manager_time(page: tifffile.TiffPage) -> float | None:
 
 
 def imagej_zero(tiff: tifffile.TiffFile, first: tifffile.TiffPage) -> int:
-    """The stored value that stands for 0. ImageJ has no signed pixels, and calibrates in an offset."""
+    """The stored value that stands for 0. ImageJ stores signed pixels with an offset."""
     notes = (tiff.imagej_metadata or {}) if first.is_imagej and first.dtype == np.uint16 else {}
     is_signed = [notes.get(name) for name in ("cf", "c0", "c1")] == [0, -_SIGNED_ZERO, 1]
     return _SIGNED_ZERO if is_signed else 0
@@ -46,20 +50,24 @@ def _seconds(value: object, unit: str) -> float | None:
 
 
 def _ome_times(root: ElementTree.Element, name: str, count: int) -> dict[int, float | None]:
-    """A Plane is named by its place in Z, C and T, and TiffData says which page holds that place."""
+    """A Plane is named by its place in Z, C and T. TiffData says which page holds that place."""
     times = {}
     for pixels in root.iterfind(".//{*}Pixels"):
         axes = pixels.attrib["DimensionOrder"][:1:-1]  # the slowest first
         sizes = [int(pixels.attrib[f"Size{axis}"]) for axis in axes]
         planes = {
-            _place(plane, "The", axes, sizes): _seconds(plane.get("ExposureTime"), plane.get("ExposureTimeUnit", "s"))
+            _place(plane, "The", axes, sizes): _seconds(
+                plane.get("ExposureTime"), plane.get("ExposureTimeUnit", "s")
+            )
             for plane in pixels.iterfind("{*}Plane")
         }
         for data in pixels.findall("{*}TiffData") or [ElementTree.Element("TiffData")]:
             link = data.find("{*}UUID")
             if link is None or link.text == root.get("UUID") or link.get("FileName") == name:
                 page, first = int(data.get("IFD", 0)), _place(data, "First", axes, sizes)
-                length = min(int(data.get("PlaneCount", 1 if "IFD" in data.attrib else count)), count)
+                length = min(
+                    int(data.get("PlaneCount", 1 if "IFD" in data.attrib else count)), count
+                )
                 times |= {page + n: planes.get(first + n) for n in range(length)}
     return times
 

@@ -15,7 +15,9 @@ from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames, positive
 from hbe_sim.model.cfa import parse_cfa
 
 # The names under which an .npz file may hold a figure, as a number or a tile.
-_FIGURES = {name: name for name in ("cfa", "gain", "read_variance", "exposure_time", "black", "white")}
+_FIGURES = {
+    name: name for name in ("cfa", "gain", "read_variance", "exposure_time", "black", "white")
+}
 _FIGURES |= {"black_level": "black", "saturation": "white", "levels": "mask", "mask": "mask"}
 
 

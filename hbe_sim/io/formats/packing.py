@@ -6,6 +6,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.model.frame_layout import BITS
+from hbe_sim.model.frame_layout import PACKINGS as PACKINGS
 
 WORDS = {"uint8": "u1", "uint16": "<u2", "uint16be": ">u2"}
 WORDS |= {"uint32": "<u4", "uint32be": ">u4", "float32": "<f4"}
@@ -91,7 +92,9 @@ def _split_bits(groups: Array, packing: str, out: Array) -> None:
     """
     count, spare = out.shape[1], BITS[packing] - 8
     for index in range(count):
-        high, low = (index, 8 * count + spare * index) if "mipi" in packing else (2 * index, 8 + 4 * index)
+        high, low = (
+            (index, 8 * count + spare * index) if "mipi" in packing else (2 * index, 8 + 4 * index)
+        )
         out[:, index] = groups[:, high].astype(np.uint16) << spare | _bits(groups, low, spare)
 
 
@@ -113,5 +116,9 @@ def _pisp(groups: Array, _: str, out: Array) -> None:
     for pair in words >> 2 & 32767, words >> 17 & 32767:
         sixteens = (pair >> 4) // 176
         paired += [16 * sixteens + (pair & 15), (pair >> 4) - 176 * sixteens]
-    for place, (fine, coarse) in enumerate(zip((first, second, third, fourth), paired, strict=True)):
-        out[:, 2 * place : 2 * place + 2] = _PISP_VALUES.take(mode << 10 | np.where(is_coarse, coarse, fine))
+    for place, (fine, coarse) in enumerate(
+        zip((first, second, third, fourth), paired, strict=True)
+    ):
+        out[:, 2 * place : 2 * place + 2] = _PISP_VALUES.take(
+            mode << 10 | np.where(is_coarse, coarse, fine)
+        )

@@ -99,7 +99,9 @@ def _looks_swapped(pixels: Array) -> bool:
         return False
     with np.errstate(all="ignore"):
         values = np.nan_to_num(sample.astype(np.float32))
-        sums = np.cumsum(np.log1p(np.maximum(values - np.quantile(values[::7], 0.01), 0)), dtype=float)
+        sums = np.cumsum(
+            np.log1p(np.maximum(values - np.quantile(values[::7], 0.01), 0)), dtype=float
+        )
     # The slope along a row does not depend on that row's colours or exposure.
     slopes = sums[2 * _RUN :] - 2 * sums[_RUN:-_RUN] + sums[: -2 * _RUN]
     energy = float(slopes @ slopes)

@@ -26,7 +26,9 @@ def ser_frames(file: Path) -> StoredFrames:
     if colour in _DEMOSAICED:
         raise colour_picture_error(file)
     if min(rows, columns, count) < 1 or not 1 <= bits <= 16 or colour not in (0, *_FILTERS):
-        raise ValueError(f"it claims {count} frames of {rows} x {columns} in {bits} bits and colour {colour}")
+        raise ValueError(
+            f"it claims {count} frames of {rows} x {columns} in {bits} bits and colour {colour}"
+        )
     check_frame_size((rows, columns), str(file))
     packing = "uint8" if bits <= 8 else "uint16be" if flag else "uint16"
     size = rows * row_bytes(columns, packing)
@@ -35,7 +37,9 @@ def ser_frames(file: Path) -> StoredFrames:
     cfa = cfa_of(np.array(list(map(list, _FILTERS[colour].split("/")))), file) if colour else None
 
     def stored(index: int) -> Array:
-        return np.fromfile(file, np.uint8, size, offset=_HEADER.size + index * size).reshape(rows, -1)
+        return np.fromfile(file, np.uint8, size, offset=_HEADER.size + index * size).reshape(
+            rows, -1
+        )
 
     if bits > 8:
         packing = likeliest_packing(stored(0), columns, packing)

@@ -59,9 +59,6 @@ class StoredFrame:
     border: Array | None = field(default=None, repr=False)
     capture: Capture | None = field(default=None, repr=False)
 
-    black_levels = property(lambda self: [self.black])
-    white_level = property(lambda self: self.white)
-
 
 @dataclass(frozen=True)
 class StoredFrames:

@@ -21,7 +21,6 @@ from hbe_sim.model.cfa import Cfa
 _TAGS = *SHOT_TAGS, "Orientation", "Model", "CFAPattern", "CFARepeatPatternDim"
 
 
-
 def is_camera_tiff(file: Path) -> bool:
     """Whether this is a DNG, or a maker's raw file, which hides the frame behind a preview."""
     with suppress(Exception), _opened(file) as tiff:
