@@ -62,14 +62,16 @@ from .io.camera_files import list_cameras as list_cameras
 from .io.camera_files import load_camera as load_camera
 from .io.camera_files import save_camera as save_camera
 from .io.captures import load_capture as load_capture
+from .io.captures import load_sequence as load_sequence
+from .io.captures import save_sequence as save_sequence
 from .io.dng.result import DngLevels as DngLevels
 from .io.dng.result import write_result_dng as write_result_dng
 from .io.formats.dump import suggest_shapes as suggest_shapes
-from .io.formats.packing import PACKINGS as PACKINGS
 from .io.frames import FRAME_SUFFIXES as FRAME_SUFFIXES
 from .io.frames import is_headerless as is_headerless
 from .io.images import write_image as write_image
 from .io.mask_files import read_mask as read_mask
+from .io.number_grid import parse_tile as parse_tile
 from .model.camera import Camera as Camera
 from .model.camera import CameraParameter as CameraParameter
 from .model.camera import camera_parameters as camera_parameters
@@ -79,11 +81,16 @@ from .model.cfa import CFA_NAMES as CFA_NAMES
 from .model.cfa import Cfa as Cfa
 from .model.effect import EffectRequest as EffectRequest
 from .model.effect import SensorEffect as SensorEffect
+from .model.figures import list_settings as list_settings
+from .model.frame_layout import FRAME_SETTINGS as FRAME_SETTINGS
+from .model.frame_layout import PACKINGS as PACKINGS
+from .model.frame_layout import FrameSetting as FrameSetting
 from .model.mask_pattern import MaskPattern as MaskPattern
 from .model.mask_pattern import MaskRequest as MaskRequest
 from .model.mechanism import MECHANISMS as MECHANISMS
 from .model.method import Method as Method
 from .model.observation import Observation as Observation
+from .model.readout import Readout as Readout
 from .model.reconstruction import Reconstruction as Reconstruction
 from .registry.discovery import PluginStatus as PluginStatus
 from .registry.discovery import get_mask_pattern as get_mask_pattern
@@ -104,15 +111,22 @@ from .restoration.reconstruction import reconstruct as reconstruct
 from .restoration.reconstruction import refusal as refusal
 from .simulation.conditions import Conditions as Conditions
 from .simulation.design import Design as Design
+from .simulation.design import list_designs as list_designs
 from .simulation.design import load_design as load_design
+from .simulation.flicker import Flicker as Flicker
+from .simulation.incident import true_picture as true_picture
+from .simulation.lens import Lens as Lens
 from .simulation.light import LIGHTS as LIGHTS
 from .simulation.light import illuminate as illuminate
 from .simulation.masks import make_mask as make_mask
 from .simulation.masks import mask_period as mask_period
 from .simulation.masks import parse_levels as parse_levels
 from .simulation.motion import Motion as Motion
+from .simulation.pipeline import film as film
 from .simulation.pipeline import photograph as photograph
 from .simulation.pipeline import simulate as simulate
 from .simulation.scenes.reading import list_scenes as list_scenes
 from .simulation.scenes.reading import read_scene as read_scene
 from .sweeps.sweep import sweep as sweep
+
+__version__: str

@@ -25,8 +25,9 @@ Cfa = Annotated[
     str | None,
     typer.Option(
         "--cfa",
-        metavar="ORDER",
-        help="The order of the colour filters: RGGB, BGGR, GRBG or GBRG. Default: monochrome.",
+        metavar="FILTERS",
+        help="The colour filters: a Bayer order such as RGGB, quad-RGGB, nona-RGGB, x-trans, RGBW, "
+        "RCCB, or any tile row by row, such as RG/WB. Default: monochrome.",
     ),
 ]
 Seed = Annotated[

@@ -3,7 +3,7 @@
 import math
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -24,10 +24,12 @@ from hbe_sim.io.text import read_toml
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.figures import to_table
+from hbe_sim.model.readout import Readout
 from hbe_sim.model.tiles import spread
 from hbe_sim.registry.discovery import list_methods
 from hbe_sim.restoration.runner import available_threads
-from hbe_sim.simulation.design import Design, load_design
+from hbe_sim.simulation.design import Design, list_designs, load_design
 from hbe_sim.simulation.masks import mask_period
 from hbe_sim.simulation.scenes.reading import read_scene
 
@@ -58,6 +60,8 @@ def describe(source: str, known: FrameFlags) -> dict[str, str]:
         return _design(load_design(source)) if is_design else _camera(load_camera(source))
     if fold(source) in map(fold, list_cameras()):
         return _camera(load_camera(source))
+    if fold(source) in list_designs():
+        return _design(load_design(source))
     return _picture(source) if suffix in PICTURE_SUFFIXES else _scene(read_scene(source))
 
 
@@ -111,7 +115,7 @@ def _frame(source: str, known: FrameFlags) -> dict[str, str]:
     origins = {} if reading.is_complete else reading.origins
     series = f", frame {known.frame or 0} of a series of {reading.frame_count}, counted from 0"
     facts = {"Format": reading.format + (series if reading.frame_count > 1 else "")}
-    facts |= _capture(reading.capture, origins)
+    facts |= _capture(reading.capture, origins) | _readouts(reading.capture.readouts)
     return facts | _camera(reading.capture.camera, origins)
 
 
@@ -173,6 +177,11 @@ def _camera(camera: Camera, origins: Mapping[str, str] | None = None) -> dict[st
     return facts | ({"  source": camera.source} if camera.source else {})
 
 
+def _readouts(readouts: Sequence[Readout]) -> dict[str, str]:
+    tables = (to_table(readout) for readout in readouts)
+    return {f"Readout {number}": settings_text(table) for number, table in enumerate(tables, 1)}
+
+
 def _design(design: Design) -> dict[str, str]:
     facts = {
         "Design": f"{design.mask} {settings_text(design.mask_options)}".strip(),
@@ -180,6 +189,13 @@ def _design(design: Design) -> dict[str, str]:
         "Mechanism": design.mechanism,
         "Sensor": design.cfa or "monochrome",
     }
+    if design.binning > 1:
+        facts["Binning"] = f"{design.binning} x {design.binning}, {design.binning_mode}"
+    if design.lens:
+        facts["Lens"] = f"flare {design.lens.flare:g}" + ", a measured PSF" * (
+            design.lens.psf is not None
+        )
+    facts |= _readouts(design.readouts) | ({"Source": design.source} if design.source else {})
     for name, options in design.effects.items():
         facts[f"Effect {name}"] = settings_text(options) or "on"
     return facts | _camera(design.camera)

@@ -1,7 +1,8 @@
 """The flags that describe a simulated shot, declared once for every command that takes one."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,7 @@ from hbe_sim.cli.flag_groups import with_flag_groups
 
 if TYPE_CHECKING:
     from hbe_sim.base.arrays import Array
+    from hbe_sim.model.readout import Readout
     from hbe_sim.simulation.conditions import Conditions
     from hbe_sim.simulation.design import Design
 
@@ -73,12 +75,35 @@ class ShotFlags:
             "Turn on a plugin's sensor effect, or set one of its options. Can be repeated.",
         ),
     ] = None
+    readouts: Annotated[
+        list[str] | None,
+        _flag(
+            "--readout",
+            "KEY=VALUE,...",
+            "Read each pixel this way, such as gain=4,read_noise=0.83,well=5400. Repeat it for "
+            "each readout, or give none. See `hbe-sim list designs`.",
+        ),
+    ] = None
+    binning: Annotated[str | None, _flag("--binning", "N", "Sum N x N pixels of one colour.")] = (
+        None
+    )
+    binning_mode: Annotated[
+        str | None,
+        _flag("--binning-mode", "NAME", "What a bin sums: charge or digital. Default: charge."),
+    ] = None
+    flare: Annotated[
+        str | None,
+        _flag("--flare", "SHARE", "The share of the light that the lens spreads, such as 0.02."),
+    ] = None
+    psf: Annotated[
+        Path | None, _flag("--psf", "FILE", "An image of the lens's point spread function.")
+    ] = None
     design: Annotated[
         Path | None,
         _flag(
             "--design",
-            "FILE",
-            "Start from a design that `hbe-sim design` saved. Other flags override it.",
+            "NAME",
+            "A design from `hbe-sim list designs`, or a TOML file. Other flags override it.",
         ),
     ] = None
     exposure_time: Annotated[
@@ -140,6 +165,30 @@ class ShotFlags:
         str | None,
         _flag("--velocity", "ROWS,COLUMNS", "How fast the object moves, in pixels per second."),
     ] = None
+    flicker_frequency: Annotated[
+        str | None,
+        _flag("--flicker-frequency", "HZ", "Pulse the lamps so many times a second, or none."),
+    ] = None
+    flicker_duty: Annotated[
+        str | None,
+        _flag("--flicker-duty", "SHARE", "The share of the time that they are on. Default: 0.5."),
+    ] = None
+    flicker_where: Annotated[
+        str | None,
+        _flag(
+            "--flicker-where",
+            "PLACE",
+            "The pulsed lamps: highlights, or rectangles parted by ';'. Default: all light.",
+        ),
+    ] = None
+    flicker_phase: Annotated[
+        str | None,
+        _flag(
+            "--flicker-phase",
+            "SHARE",
+            "How far into a period the shot falls. Default: drawn by the seed.",
+        ),
+    ] = None
     seed: Seed = 0
     crop: Annotated[
         str | None,
@@ -167,14 +216,18 @@ class ShotFlags:
         scene = read_scene(source, transfer=self.transfer)
         return scene[parse_window(self.crop, scene.shape, "the crop")]
 
-    def conditions(self) -> "Conditions":
-        """Each setting of `Conditions` has the flag of its name."""
+    def conditions(self, source: str | None = None) -> "Conditions":
+        """Those of the scene at ``source``, if it has any, under the flags of their names."""
         from hbe_sim.simulation.conditions import Conditions, setting_names
 
-        return Conditions().replace(**{name: getattr(self, name) for name in setting_names()})
+        given = {k: v for k in setting_names() if (v := getattr(self, k)) is not None}
+        if self.luminance is not None:
+            given.setdefault("luminance_of", None)
+        own = Conditions()
+        return own.replace(**given)
 
     def sensor(self) -> "Design":
-        """The camera and the mask that the flags come to."""
+        """The design that the flags come to. Readouts alone mean a sensor without a mask."""
         from hbe_sim.base.spelling import fold
         from hbe_sim.io.camera_files import load_camera
         from hbe_sim.simulation.design import Design, load_design
@@ -182,9 +235,13 @@ class ShotFlags:
 
         if self.design is None:
             base = Design(load_camera(), "random", PAPER_LEVELS)
+            if self.readouts and not (self.mask or self.levels or self.mask_settings):
+                base = base.plain()
         else:
             base = load_design(self.design)
         camera = base.camera if self.camera is None else load_camera(self.camera)
+        if base.mask == "none" and len(base.levels) == 1 and (self.mask or self.levels):
+            base = replace(base, mask="random", levels=PAPER_LEVELS)
         mask = base.mask if self.mask is None else self.mask
         options = dict(base.mask_options) if fold(mask) == base.mask else {}
         settings = parse_settings(self.mask_settings)
@@ -199,16 +256,40 @@ class ShotFlags:
             base.cfa if self.cfa is None else self.cfa,
             mechanism=self.mechanism or base.mechanism,
             effects=_effects(base.effects, self.effects or ()),
+            readouts=base.readouts if self.readouts is None else parse_readouts(self.readouts),
+            lens=replace(base.lens, **{k: v for k in ("flare", "psf") if (v := getattr(self, k))}),
+            binning=self.binning or base.binning,  # type: ignore[arg-type]
+            binning_mode=self.binning_mode or base.binning_mode,
+            source=base.source,
         )
 
     def files(self) -> list[str | Path | None]:
         """The inputs that the flags may name."""
-        return [self.camera, self.mask, self.design, *parse_settings(self.mask_settings).values()]
+        return [
+            self.camera,
+            self.mask,
+            self.design,
+            self.psf,
+            *parse_settings(self.mask_settings).values(),
+        ]
 
 
 def with_shot_flags(command: Callable[..., None], *without: str) -> Callable[..., None]:
     """Show typer the fields of `ShotFlags` in place of the command's parameter ``shot``."""
     return with_flag_groups(command, *without)
+
+
+def parse_readouts(flags: Iterable[str]) -> "tuple[Readout, ...]":
+    """A readout from each flag's ``KEY=VALUE`` pairs, which commas or spaces part."""
+    from hbe_sim.base.spelling import fold
+    from hbe_sim.model.readout import checked_readouts
+
+    pairs = (
+        re.split(r"[,;\s]+(?=[^,;\s]+\s*=)", text.strip(", "))
+        for text in flags
+        if fold(text) != "none"
+    )
+    return checked_readouts([parse_settings(settings) for settings in pairs])
 
 
 def _effects(base: Mapping[str, Mapping[str, Any]], flags: Iterable[str]) -> dict[str, Any]:

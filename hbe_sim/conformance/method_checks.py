@@ -42,6 +42,8 @@ def frames(trial: Trial) -> Iterator[tuple[str, Observation]]:
         yield name, observe(trial.shoot(scene))
         if trial.method.bayer:
             yield f"{name} under a CFA", observe(trial.shoot(scene, "GRBG"))
+        if trial.method.any_cfa:
+            yield f"{name} under X-Trans", observe(trial.shoot(scene, "x-trans"))
     known = np.ones((24, 24), bool)
     known[::2, ::2] = not trial.method.missing
     yield "a flat image without noise", observe_image(np.full(known.shape, 7.0), known=known)
@@ -130,17 +132,19 @@ def bayer(trial: Trial) -> str | None:
         name: float(np.mean(trial.solve(trial.shoot(scene[..., index]))))
         for index, name in enumerate(colour)
     }
-    for cfa in BAYER_ORDERS:
-        mosaic = trial.solve(trial.shoot(scene, cfa))
-        for plane, name in Cfa.planes_of(Cfa(cfa)):
-            found = float(mosaic[plane].mean())
-            if abs(found - colour[name]) > 0.15 * colour[name] + abs(alone[name] - colour[name]):
+    others = ("quad-RGGB", "x-trans", "RGBW") if trial.method.any_cfa else ()
+    for text in (*BAYER_ORDERS, *others):
+        cfa, mosaic = Cfa(text), trial.solve(trial.shoot(scene, text))
+        for index, name in enumerate(cfa.filters):
+            found = float(mosaic[cfa.channel_map(mosaic.shape) == index].mean())
+            right, own = (cfa.mixes[index] @ list(each.values()) for each in (colour, alone))
+            if abs(found - right) > 0.15 * right + abs(own - right):
                 raise Breach(
-                    f"under {cfa}, a flat colour's {name} came back as {found:.4g}, not "
-                    f"{colour[name]:g}; keep the colours of observation.cfa apart, or declare "
-                    "bayer=False"
+                    f"under {text}, a flat colour's {name} came back as {found:.4g}, not "
+                    f"{right:g}; keep the colours of observation.cfa apart, or declare "
+                    f"{'bayer' if cfa.is_bayer else 'any_cfa'}=False"
                 )
-    return "keeps the colours apart in all four orders"
+    return "keeps the colours apart in all four orders" + ", and on other arrays" * bool(others)
 
 
 def tiling(trial: Trial) -> str | None:

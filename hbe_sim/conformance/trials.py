@@ -11,6 +11,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import UnsupportedError, one_line
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.observing import observe
@@ -93,9 +94,13 @@ def checked_result(result: Any, observation: Observation) -> Array:
     if not isinstance(result, np.ndarray) or result.dtype.kind not in "iuf":
         found = result.dtype if isinstance(result, np.ndarray) else type(result).__name__
         raise WrongShape(f"it returned {found}; return a numpy array of real numbers")
+    if observation.cfa and result.shape == (*observation.shape, 3):
+        is_finite = np.isfinite(result).all(axis=2)
+        result = np.where(is_finite, Cfa.sample(result.astype(float), observation.cfa), np.nan)
     if result.shape != observation.shape:
         raise WrongShape(
             f"it returned shape {result.shape}; return observation.shape, {observation.shape}"
+            + ", or that by 3 colours" * bool(observation.cfa)
         )
     if not np.isfinite(result).all():
         raise NotFinite(

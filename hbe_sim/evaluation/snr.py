@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import parse_exposure_time, parse_number
-from hbe_sim.evaluation.response import Response, response_of
+from hbe_sim.evaluation.response import Response, responses_of, variance_of
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.mask_pattern import PAPER_LEVELS, parse_levels, parse_shares
 from hbe_sim.simulation.design import Design
@@ -42,15 +42,18 @@ class SnrCurve:
     irradiance
         The N values of the light, in electrons per second at level 1.
     snr
-        N values in dB, each of the best level that has not clipped. Where all have clipped, it is
-        minus infinity.
+        N values in dB, each of the best level with its readouts merged. Where all have clipped, it
+        is minus infinity.
     by_level
         The SNR in dB, with a row of N for each level. It is minus infinity where that level has
         clipped.
     usable_share
         N shares of the pixels: those that have not clipped and reach the chosen SNR.
     dips
-        The drops in SNR where one level clips and the next takes over, from dark to bright.
+        The drops in SNR where a level or a readout clips, from dark to bright.
+    datasheet_range
+        The range in dB as datasheets give it: the light that saturates, over the noise in the dark.
+        `dynamic_range` is less, because it counts the shot noise of the faintest signal too.
     """
 
     levels: tuple[float, ...]
@@ -59,6 +62,7 @@ class SnrCurve:
     by_level: Array = field(repr=False)
     usable_share: Array = field(repr=False)
     dips: tuple[Dip, ...]
+    datasheet_range: float = math.nan
 
 
 def snr_curve(
@@ -111,8 +115,12 @@ def snr_curve(
     share = np.tensordot(sensor.shares, by_level >= parse_number(min_snr, "min_snr"), 1)
     clips = sensor.clips[:-1]
     before, after = (sensor.snr(clips * side).max(axis=0) for side in (1 - _JUST, 1 + _JUST))
-    dips = tuple(Dip(*figures) for figures in np.transpose([clips, before, after]).tolist())
-    return SnrCurve(sensor.levels, light, by_level.max(axis=0), by_level, share, dips)
+    dips = tuple(
+        Dip(*figures) for figures in np.transpose([clips, before, after])[after < before].tolist()
+    )
+    floor = variance_of(sensor.responses, np.zeros(1)).min()
+    decibels = 10 * math.log10(sensor.clips[-1] ** 2 / floor)
+    return SnrCurve(sensor.levels, light, by_level.max(axis=0), by_level, share, dips, decibels)
 
 
 def dynamic_range(
@@ -149,18 +157,17 @@ def dynamic_range(
 class _Sensor:
     levels: tuple[float, ...]
     shares: Array
-    response: Response
+    responses: list[Response]
 
     @property
     def clips(self) -> Array:
         """The irradiances at which something clips, rising. Between them the SNR only rises."""
-        return np.unique(self.response.clip)
+        return np.unique([response.clip for response in self.responses])
 
     def snr(self, light: Array) -> Array:
         """In dB, with a row for each level."""
-        precision = (light < self.response.clip) / self.response.variance(light)
         with np.errstate(divide="ignore"):
-            return np.asarray(10 * np.log10(light**2 * precision))
+            return np.asarray(10 * np.log10(light**2 / variance_of(self.responses, light)))
 
     def thresholds(self, snr: float) -> Array:
         """For each span that ends at one of ``clips``, where it reaches ``snr``; or its end."""
@@ -207,9 +214,9 @@ def _sensor(
             )
         exposures = tuple(float(str(level)) for level in found)
     column, seconds = np.array(exposures)[:, None], parse_exposure_time(exposure_time)
-    response = response_of(design.camera, design.mechanism, column, mask, seconds, use_prnu)
+    responses = responses_of(design, column, mask, seconds, use_prnu)
     weights = parse_shares(counts if shares is None else shares, len(exposures))
-    return _Sensor(exposures, weights, response)
+    return _Sensor(exposures, weights, responses)
 
 
 def _checked_light(irradiance: ArrayLike) -> Array:

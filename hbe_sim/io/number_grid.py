@@ -33,6 +33,7 @@ def parse_grid(lines: Sequence[str], what: str, *, zero_allowed: bool = True) ->
     if not rows:
         raise InputError(f"{what} holds no numbers; write one row of the mask on each line")
     separator = declared[1] if declared else _separator([*rows.values()], what, zero_allowed)
+    _check_no_gaps(rows, separator, what)
     cells = {number: _cells(text, separator) for number, text in rows.items()}
     mark = _decimal_mark({cell for row in cells.values() for cell in row}, separator, what)
     width, grid = len(next(iter(cells.values()))), []
@@ -46,6 +47,23 @@ def parse_grid(lines: Sequence[str], what: str, *, zero_allowed: bool = True) ->
                 "give every row the same number"
             )
     return checked_image(grid, what)
+
+
+def parse_tile(text: str) -> Array:
+    """Read a small tile of numbers as a user would type it.
+
+    Parameters
+    ----------
+    text
+        Rows parted by ``/``, ``;`` or line breaks, such as ``"1 8 / 64 512"``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The tile, float32.
+    """
+    has_lines = "\n" in text.strip() or "/" in text
+    return parse_grid(re.split(r"[/\n]" if has_lines else ";", text), "the tile")
 
 
 def _without_titles(rows: dict[int, str], what: str) -> dict[int, str]:
@@ -66,6 +84,8 @@ def _separator(rows: Sequence[str], what: str, zero_allowed: bool) -> str:
     for separator in ";", "|":
         if separator in text:
             return separator
+    if all("\t" in row for row in rows) and not re.search(r",[ \t]", "\n".join(rows)):
+        return "\t"
     if "," in text and not re.search(r"[^\s,][ \t]+[^\s,%]", text):
         return ";" if _is_one_column(bare, what, zero_allowed) else ","
     return "\t" if "\t" in text else " "
@@ -82,6 +102,21 @@ def _is_one_column(rows: Sequence[str], what: str, zero_allowed: bool) -> bool:
         example = next(row for row in rows if "," in row)
         _warn(f"{what} is read as one column, with {example} as {example.replace(',', '.')}")
     return is_ragged
+
+
+def _check_no_gaps(rows: dict[int, str], separator: str, what: str) -> None:
+    """Empty cells may surround the grid. Rows that start in different columns lack a value."""
+    if separator == " ":
+        return
+    bare = {n: re.sub(r'"[^"]+"', "1", row).replace('""', "") for n, row in rows.items()}
+    filled = {n: [bool(cell.strip()) for cell in row.split(separator)] for n, row in bare.items()}
+    # Tabs may also indent a typed grid, but then its rows do not end in empty cells.
+    is_table = separator != "\t" or len(set(map(len, filled.values()))) == 1
+    first = next(iter(filled.values()))
+    for number, cells in filled.items():
+        is_shifted = cells.index(True) != first.index(True)
+        if is_table and (cells != first if separator == "\t" else is_shifted):
+            raise InputError(f"{what}, row {number} or one above, has an empty cell; fill it in")
 
 
 def _cells(row: str, separator: str) -> list[str]:

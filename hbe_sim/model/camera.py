@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,14 +11,33 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array, checked_image, frozen
 from hbe_sim.base.errors import InputError
-from hbe_sim.base.spelling import find_name, match_keys, parse_numbers
-from hbe_sim.model.figures import REQUIRED, figure, figures_of
+from hbe_sim.base.spelling import find_name, fold, match_keys, parse_numbers
+from hbe_sim.model.datasheet import DATASHEET_KEYS, camera_figures
+from hbe_sim.model.figures import (
+    REQUIRED,
+    Valued,
+    check_figures,
+    figure,
+    figures_of,
+    from_table,
+    to_table,
+)
 from hbe_sim.model.figures import CameraParameter as CameraParameter
 
 ROUNDING_VARIANCE = 1 / 12  # DN^2; in every measurement, and not in a camera's read_variance
 MECHANISMS = ("optical", "time", "gain")  # see model/mechanism.py
 """The ways to make exposure levels: filters, exposure times or analogue gains."""
 MAPS = ("prnu_map", "mask_map", "bad_pixel_map")  # fields with a value for each pixel
+_OTHER_WORDS = (
+    (
+        r"(temporal-)?(read(-?out)?|dark)?-?noise.*",
+        "read_variance, which is (gain x noise)² in DN²",
+    ),
+    (r"saturation-capacity|full-?well.*", "saturation in DN, and well_capacity in electrons"),
+    (r"white(-level)?", "saturation"),
+    (r"bits|bit-depth", "saturation, which is 4095 for 12 bits"),
+    (r"(system|conversion)-gain", "gain, in DN per electron"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +55,9 @@ class _Conversion:
     )
     adc_bits: int = figure(
         "bit", "Depth of the converter; 0 for one code for each DN.", maximum=32, integer=True
+    )
+    line_time: float = figure(
+        "s", "The delay from row to row of a rolling shutter; 0 for a global one.", maximum=1
     )
 
 
@@ -105,7 +128,7 @@ class _MaskFaults:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
+class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults, Valued):
     """The figures of a sensor: how it turns electrons into raw values, and with what noise.
 
     Only the first four are required, and faults are off at 0. DN stands for digital number, the
@@ -117,8 +140,9 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
     gain, read_variance, black_level, saturation
         DN per electron; the variance of the readout noise in DN²; the raw value in the dark; and
         the one at which a pixel clips.
-    input_noise, adc_bits
-        The readout noise that arises before the amplifier, in electrons, and the converter's depth.
+    input_noise, adc_bits, line_time
+        The readout noise that arises before the amplifier, in electrons; the converter's depth; and
+        the seconds from row to row of a rolling shutter.
     pixel_pitch, quantum_efficiency, well_capacity, dark_current, dark_time
         The pixel. `illuminate` needs the first two.
     prnu, dsnu, row_noise, hot_pixels, dead_pixels, pattern_seed
@@ -150,19 +174,13 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
     mask_mechanism: str | None = None
 
     def __post_init__(self) -> None:
-        checked: dict[str, Any] = {
-            parameter.name: parameter.parse(getattr(self, parameter.name))
-            for parameter in camera_parameters()
-        }
-        if math.floor(checked["saturation"]) <= checked["black_level"]:
+        check_figures(self, "the camera")
+        if math.floor(self.saturation) <= self.black_level:
             raise InputError(
-                f"the camera's saturation ({checked['saturation']:g}) must be above its "
-                f"black_level ({checked['black_level']:g}); give both in raw units"
+                f"the camera's saturation ({self.saturation:g}) must be above its "
+                f"black_level ({self.black_level:g}); give both in raw units"
             )
-        if not isinstance(self.assumed, list | tuple):
-            raise InputError("the camera's assumed must be a list of its parameters' names")
-        names = [*checked, "colour_matrix"]
-        checked["assumed"] = tuple(find_name(n, names, "camera parameter") for n in self.assumed)
+        checked: dict[str, Any] = {}
         checked["name"], checked["source"] = str(self.name).strip(), str(self.source).strip()
         if self.colour_matrix is not None:
             checked["colour_matrix"] = _checked_matrix(self.colour_matrix)
@@ -177,16 +195,6 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
             checked["mask_mechanism"] = find_name(self.mask_mechanism, MECHANISMS, "mechanism")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Camera)
-            and self.to_dict() == other.to_dict()
-            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in MAPS)
-        )
-
-    def __hash__(self) -> int:
-        return hash(tuple(self.to_dict().items()))
 
     @property
     def full_well(self) -> float:
@@ -227,7 +235,7 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         Camera
             The changed copy.
         """
-        given = match_keys(changes, _field_names(), "camera parameter")
+        given = _matched(changes)
         if "well_capacity" in given:  # only a stated well may clip before the converter does
             given.setdefault("assumed", [n for n in self.assumed if n != "well_capacity"])
         return dataclasses.replace(self, **given)
@@ -240,9 +248,8 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         dict
             Values by the names of the fields. The three maps are left out.
         """
-        defaults = {entry.name: entry.default for entry in dataclasses.fields(self)}
-        values = {name: getattr(self, name) for name in _field_names() if name not in MAPS}
-        return {name: value for name, value in values.items() if value != defaults[name]}
+        table = to_table(self)
+        return {name: table[name] for name in _field_names() if name in table and name not in MAPS}
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Camera":
@@ -251,20 +258,49 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         Parameters
         ----------
         table
-            Values by the names of the fields. A mistyped or missing key is an error.
+            Values by the names of the fields. A mistyped or missing key is an error. A table
+            under ``datasheet`` is read as `from_datasheet` reads it.
 
         Returns
         -------
         Camera
             The camera with those figures.
         """
-        values = match_keys(table, _field_names(), "camera parameter")
-        for entry in dataclasses.fields(_Conversion):
-            if entry.default is REQUIRED and entry.name not in values:
-                raise InputError(
-                    f"the camera has no {entry.name}; add it, in {entry.metadata['unit']}"
-                )
-        return cls(**values)
+        own = {key: value for key, value in table.items() if fold(key) != "datasheet"}
+        values = _matched(own)
+        for key in table.keys() - own.keys():
+            derived = camera_figures(table[key])
+            if twice := [name for name in values if derived.get(name)]:
+                raise InputError(f"the datasheet sets the camera's {twice[0]} already; keep one")
+            values = derived | values
+        return from_table(cls, values, "the camera")
+
+    @classmethod
+    def from_datasheet(cls, **figures: Any) -> "Camera":
+        """Make a camera from the figures of an EMVA 1288 datasheet.
+
+        Parameters
+        ----------
+        **figures
+            ``quantum_efficiency``; ``dark_noise`` and ``saturation_capacity`` in electrons; and
+            ``bits``. Optional are ``dsnu`` in electrons, ``prnu``, and ``pixel_pitch`` in µm.
+            A share may be text such as ``"0.5%"``.
+
+        Returns
+        -------
+        Camera
+            Its converter just spans the saturation capacity.
+
+        Examples
+        --------
+        >>> import hbe_sim
+        >>> camera = hbe_sim.Camera.from_datasheet(
+        ...     quantum_efficiency="70%", dark_noise=7, saturation_capacity=31_800, bits=12
+        ... )
+        >>> round(camera.full_well), camera.saturation
+        (31800, 4095.0)
+        """
+        return cls(**camera_figures(figures))
 
 
 def camera_parameters() -> tuple[CameraParameter, ...]:
@@ -291,6 +327,19 @@ def checked_gains(data: Any, what: str) -> Array:
     if gains.min() <= 0:
         raise InputError(f"{what} holds {gains.min():g}; every value in it must be above 0")
     return frozen(gains)
+
+
+def _matched(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Values by the fields' names. The nearest spelling would mislead for a datasheet's words."""
+    for key in table:
+        if hint := next(
+            (hint for words, hint in _OTHER_WORDS if re.fullmatch(words, fold(key))), None
+        ):
+            raise InputError(
+                f"a camera has no {key}; give {hint}, or put the figures in electrons into a "
+                f"[datasheet] table with the keys {', '.join(DATASHEET_KEYS)}"
+            )
+    return match_keys(table, _field_names(), "camera parameter")
 
 
 def _field_names() -> list[str]:

@@ -2,11 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array, Window, check_same_size, checked_image, frozen, read_only
 from hbe_sim.base.errors import InputError
@@ -15,10 +17,14 @@ from hbe_sim.base.spelling import parse_exposure_time, parse_integer, parse_numb
 from hbe_sim.model import mechanism as mechanisms
 from hbe_sim.model.camera import Camera, checked_camera, checked_gains
 from hbe_sim.model.cfa import Cfa, parse_cfa
+from hbe_sim.model.readout import Readout, checked_readouts, reads_of, total_time
 from hbe_sim.model.tiles import cropped, spread
 
 # The fields of a capture that repeat from its top left pixel.
-TILES = ("black_offsets", "saturation_offsets", "read_variance_factors", "shading", "bad_pixels")
+TILES = (
+    *("black_offsets", "saturation_offsets", "read_variance_factors", "gain_factors"),
+    *("shading", "bad_pixels"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,12 @@ class Capture:
     as_shot_matrix
         3 x 3, from white-balanced camera RGB to CIE XYZ under the light of this shot. It replaces
         the camera's daylight matrix.
+    gain_factors
+        Each pixel's gain over the camera's, as a tile, where the camera has applied a white balance
+        to its raw values. The values keep that balance, and their shot noise follows it.
+    readouts, other_planes
+        For a pixel that is read several times: each `Readout`, and the raw frames of all but the
+        first, which is ``raw``. `from_planes` fills them in.
     """
 
     raw: Array = field(repr=False)
@@ -94,6 +106,9 @@ class Capture:
     bad_pixels: Array | None = field(default=None, repr=False)
     default_crop: tuple[int, ...] | None = None
     as_shot_matrix: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
+    gain_factors: Array | None = field(default=None, repr=False)
+    readouts: tuple[Readout, ...] = ()
+    other_planes: tuple[Array, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         checked_camera(self.camera)
@@ -117,6 +132,8 @@ class Capture:
             "iso": None if self.iso is None else parse_positive(self.iso, "iso"),
             "default_crop": _checked_crop(self.default_crop, raw.shape),
         }
+        checked["readouts"] = checked_readouts(self.readouts)
+        checked["other_planes"] = _checked_planes(self.other_planes, raw.shape, checked["readouts"])
         bad = self.camera.bad_pixel_map
         if self.bad_pixels is None and bad is not None and bad.shape == raw.shape:
             checked["bad_pixels"] = bad
@@ -125,6 +142,65 @@ class Capture:
             checked["as_shot_matrix"] = _checked_matrix(self.as_shot_matrix)
         for name, value in (arrays | checked).items():
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_planes(
+        cls,
+        planes: Iterable[ArrayLike],
+        camera: Camera,
+        readouts: Iterable[Readout],
+        mask: ArrayLike | None = None,
+        **fields: Any,
+    ) -> "Capture":
+        """Make one capture from the raw frames of a pixel's several readouts.
+
+        Parameters
+        ----------
+        planes
+            An H x W raw frame for each readout, in the same order.
+        camera
+            It gives the black level, the converter and the fixed patterns.
+        readouts
+            How each plane was read.
+        mask
+            Each pixel's relative exposure, H x W. By default there is no mask.
+        **fields
+            Other fields of `Capture`, such as ``exposure_time`` and ``cfa``.
+
+        Returns
+        -------
+        Capture
+            `observe` and `reconstruct` merge its planes.
+        """
+        raw, *others = [np.asarray(plane) for plane in planes] or [np.empty(0)]
+        levels = np.ones(raw.shape, np.float32) if mask is None else np.asarray(mask)
+        return cls(
+            raw, camera, levels, readouts=tuple(readouts), other_planes=tuple(others), **fields
+        )
+
+    @property
+    def planes(self) -> tuple[Array, ...]:
+        """The H x W raw frame of each readout. Without readouts that is ``raw`` alone."""
+        return self.raw, *self.other_planes
+
+    @property
+    def reads(self) -> tuple["Capture", ...]:
+        """Each plane as the capture of a plain camera, whose values give the same irradiance."""
+        return self._split if self.readouts else (self,)
+
+    @property
+    def widest(self) -> "Capture":
+        """The one of ``reads`` that clips last."""
+        return max(self._split, key=lambda read: read.full_scale) if self.readouts else self
+
+    @cached_property
+    def _split(self) -> tuple["Capture", ...]:
+        reads = reads_of(self.camera, self.readouts, self.mechanism, self.mask)
+        plain = partial(dataclasses.replace, self, readouts=(), other_planes=())
+        return tuple(
+            plain(raw=raw, camera=read.camera, exposure_time=self.exposure_time * read.share)
+            for raw, read in zip(self.planes, reads, strict=True)
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -139,11 +215,14 @@ class Capture:
     @property
     def shutter_time(self) -> float:
         """The seconds for which the sensor was open: those of its longest-exposed pixels."""
-        return mechanisms.shutter_time(self.mechanism, float(self.mask.max()), self.exposure_time)
+        seconds = self.exposure_time * total_time(self.readouts)
+        return mechanisms.shutter_time(self.mechanism, float(self.mask.max()), seconds)
 
     @property
     def full_scale(self) -> float:
         """The irradiance that just saturates the least exposed pixels."""
+        if self.readouts:
+            return self.widest.full_scale
         well, lowest = self.camera.full_well, self.mask.min()
         if self.saturation_offsets is not None:
             offsets = spread(self.saturation_offsets, self.shape)
@@ -162,12 +241,14 @@ class Capture:
 
     @property
     def white(self) -> Array:
-        """The raw value at which each pixel clips."""
-        return spread(self._white_tile(), self.shape)
+        """The raw value at which each pixel clips in ``raw``."""
+        return spread(self.reads[0]._white_tile(), self.shape)
 
     @property
     def saturated(self) -> Array:
-        """Where the raw value has clipped."""
+        """Where the raw value has clipped, in every plane."""
+        if self.readouts:
+            return np.logical_and.reduce([read.saturated for read in self.reads])
         clipped = np.asarray(self.raw >= spread(np.floor(self._white_tile()), self.shape))
         if self.bad_pixels is not None:
             clipped &= ~spread(self.bad_pixels, self.shape)
@@ -176,6 +257,8 @@ class Capture:
     @property
     def underexposed(self) -> Array:
         """Where the raw value is within one standard deviation of readout noise of black."""
+        if self.readouts:
+            return np.logical_and.reduce([read.underexposed for read in self.reads])
         return np.asarray(self.raw <= self.black + self.camera.read_variance**0.5)
 
     def crop(self, window: Window) -> "Capture":
@@ -199,6 +282,7 @@ class Capture:
             **tiles,
             default_crop=_crop_within(self.default_crop, top, left, raw.shape),
             raw=raw,
+            other_planes=tuple(plane[window] for plane in self.other_planes),
             mask=self.mask[window],
             cfa=self.cfa and self.cfa.shifted(top, left),
             truth=None if self.truth is None else self.truth[window],
@@ -292,6 +376,20 @@ def _checked_raw(data: Any) -> Array:
         return checked_image(raw, "the raw frame")
     dtype = np.uint16 if raw.max() < 2**16 else np.uint32
     return raw if raw.dtype == dtype else read_only(raw.astype(dtype))
+
+
+def _checked_planes(
+    planes: Iterable[Any], shape: tuple[int, ...], readouts: tuple[Readout, ...]
+) -> tuple[Array, ...]:
+    others = tuple(frozen(_checked_raw(plane)) for plane in planes)
+    if len(others) + 1 != max(len(readouts), 1):
+        raise InputError(
+            f"there are {len(others) + 1} raw planes but {len(readouts)} readouts; "
+            "give one readout for each plane"
+        )
+    for number, plane in enumerate(others, 2):
+        check_same_size(plane, f"plane {number}", shape, "the first")
+    return others
 
 
 def _checked_white_balance(value: object) -> tuple[float, ...] | None:

@@ -11,6 +11,7 @@ from hbe_sim.model.offer import Offer
 # Arguments of `reconstruct` and `restore`, which an option of the same name could never reach.
 RESERVED_NAMES = frozenset(
     {"capture", "observed", "method", "known", "noise_variance", "zoom", "use_prnu"}
+    | {"correct_faults", "reject_blur"}
     | {"uncertainty", "threads", "tile_size", "executor", "progress", "cancel"}
 )
 

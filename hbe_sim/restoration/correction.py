@@ -18,8 +18,10 @@ from hbe_sim.model.observation import Observation
 from hbe_sim.restoration.defects import find_dead, find_hot
 from hbe_sim.restoration.leaks import Leaks
 from hbe_sim.restoration.neighbourhoods import floored, rough_light, smoothed
+from hbe_sim.restoration.observing import sample_of
 from hbe_sim.restoration.reconciling import reconciled
 from hbe_sim.restoration.runner import Estimate, Job
+from hbe_sim.restoration.sample_merge import Sample
 from hbe_sim.simulation import faults
 
 # Pixels at a tile's edge get leaks from outside it, so tiles overlap by this much more.
@@ -97,11 +99,12 @@ class CorrectingJob(Job):
         return estimate | {"irradiance": light}
 
 
-def roughly_corrected(seen: Observation, tile: Capture) -> Observation:
-    """Corrected in one round with no method, which serves a shot that has no mask to leak."""
-    leaks = FaultyObservation.of(seen, tile, float(tile.mask.max())).leaks
-    sound, _ = _without_defects(seen, leaks)
-    return leaks.remove(sound, _rough_guide(sound, leaks))
+def roughly_corrected(tile: Capture, use_prnu: bool) -> Sample:
+    """One plane, corrected in one round with no method, as it must be before a merge."""
+    sample = sample_of(tile, use_prnu)
+    leaks = FaultyObservation.of(sample.seen, tile, float(tile.mask.max())).leaks
+    sound, _ = _without_defects(sample.seen, leaks)
+    return sample._replace(seen=leaks.remove(sound, _rough_guide(sound, leaks)))
 
 
 class _Round(Watch):

@@ -14,43 +14,24 @@ from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
+from hbe_sim.model.readout import reads_of
 from hbe_sim.restoration.correction import MARGIN, has_faults, roughly_corrected
-from hbe_sim.restoration.observing import observe
+from hbe_sim.restoration.observing import sample_of
 from hbe_sim.restoration.reconstruction import Reconstruction, prepare_job
 from hbe_sim.restoration.runner import run_tiles
+from hbe_sim.restoration.sample_merge import Sample, merged
 from hbe_sim.restoration.tiling import plan_tiles
-
-_MERGE_PASSES = 3
 
 
 def merge_shots(shots: Sequence[Observation]) -> Array:
     """The merged light. Where every shot is saturated, the highest of their lower bounds."""
-    merged = merged_observation(shots)
-    return np.asarray(np.maximum(merged.values, merged.lower_bound))
+    seen = merged_observation(shots)
+    return np.asarray(np.maximum(seen.values, seen.lower_bound))
 
 
 def merged_observation(shots: Sequence[Observation]) -> Observation:
     """The shots' mean, weighted by the inverse of their variance, with the noise that it has."""
-    bound = np.maximum.reduce([shot.lower_bound for shot in shots])
-    known = np.logical_or.reduce([shot.known for shot in shots])
-    estimate = bound
-    for _ in range(_MERGE_PASSES):
-        # Where no shot has a measurement, the weights only describe the noise.
-        precisions = np.array(
-            [(shot.known | ~known) / shot.variance_at(estimate) for shot in shots]
-        )
-        weights = precisions / precisions.sum(axis=0)
-        values = np.sum(weights * [shot.values for shot in shots], axis=0)
-        estimate = np.where(known, values, bound)
-    return dataclasses.replace(
-        shots[0],
-        values=values,
-        known=known,
-        saturated=~known & np.logical_or.reduce([shot.saturated for shot in shots]),
-        lower_bound=np.where(known, 0, bound),
-        read_variance=np.sum(weights**2 * [shot.read_variance for shot in shots], axis=0),
-        shot_factor=np.sum(weights**2 * [shot.shot_factor for shot in shots], axis=0),
-    )
+    return merged([Sample(shot, np.inf, index) for index, shot in enumerate(shots)])
 
 
 def reconstruct_shots(
@@ -68,13 +49,17 @@ def reconstruct_shots(
     job, full_scale = prepare_job(method, options, False), max(s.full_scale for s in shots)
     corrects, reach = correct_faults and has_faults(shots[0].camera), job.reach(shots[0].cfa)
 
-    def observe_shot(tile: Capture) -> Observation:
-        seen = observe(tile, use_prnu=use_prnu)
-        return roughly_corrected(seen, tile) if corrects else seen
+    sample = roughly_corrected if corrects else sample_of
 
     def observe_window(window: Window) -> Observation:
-        merged = merged_observation([observe_shot(shot.crop(window)) for shot in shots])
-        return dataclasses.replace(merged, full_scale=full_scale)
+        samples = []
+        for tile in (shot.crop(window) for shot in shots):
+            reads = reads_of(tile.camera, tile.readouts, tile.mechanism, tile.mask)
+            samples += [
+                sample(plane, use_prnu)._replace(charge=len(samples) + read.charge)
+                for plane, read in zip(tile.reads, reads, strict=True)
+            ]
+        return dataclasses.replace(merged(samples), full_scale=full_scale)
 
     tiles = plan_tiles(
         shots[0].shape,

@@ -1,5 +1,8 @@
 """From a capture or a plain image to what a method sees."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +13,9 @@ from hbe_sim.model.capture import Capture
 from hbe_sim.model.mechanism import read_variance
 from hbe_sim.model.noise import pixel_noise
 from hbe_sim.model.observation import Observation
+from hbe_sim.model.readout import reads_of
 from hbe_sim.model.tiles import spread
+from hbe_sim.restoration.sample_merge import Sample, merged
 
 
 def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
@@ -18,6 +23,8 @@ def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
 
     Lens shading is divided out of the values and of their noise. Bad pixels are not known. The
     noise includes the camera's DSNU, unless the capture has a black offset for every pixel.
+    Several readouts are merged into one value for each pixel, leaving out samples that motion has
+    made to disagree.
 
     Parameters
     ----------
@@ -32,6 +39,26 @@ def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
     Observation
         All that a method sees, as H x W arrays in the scene's unit.
     """
+    return observe_reads(capture, partial(sample_of, use_prnu=use_prnu))
+
+
+def observe_reads(
+    capture: Capture, sample: Callable[[Capture], Sample], reject_motion: bool = True
+) -> Observation:
+    """The merge of what ``sample`` makes of each of the capture's planes."""
+    if not capture.other_planes:
+        return sample(capture.reads[0]).seen
+    reads = reads_of(capture.camera, capture.readouts, capture.mechanism, capture.mask)
+    return merged(
+        [
+            sample(plane)._replace(charge=read.charge, interval=read.time * reject_motion)
+            for plane, read in zip(capture.reads, reads, strict=True)
+        ]
+    )
+
+
+def sample_of(capture: Capture, use_prnu: bool) -> Sample:
+    """What a capture of one plane has measured."""
     camera = capture.camera
     gains = capture.prnu_map if use_prnu else None
     exposure = capture.mask.astype(np.float64)
@@ -50,18 +77,23 @@ def observe(capture: Capture, *, use_prnu: bool = True) -> Observation:
     if capture.read_variance_factors is not None:
         extra = spread(capture.read_variance_factors, capture.shape) - 1
         floor = floor + extra * read_variance(camera, noise.shot) / camera.gain**2
-    return Observation(
+    shot = noise.shot / electrons_per_unit
+    if capture.gain_factors is not None:
+        shot *= spread(capture.gain_factors, capture.shape)
+    ceiling = (capture.white - black) / raw_per_unit
+    seen = Observation(
         values=np.where(known, (capture.raw - black) / raw_per_unit, 0),
         known=known,
         saturated=saturated,
-        lower_bound=np.where(saturated, (capture.white - black) / raw_per_unit, 0),
+        lower_bound=np.where(saturated, ceiling, 0),
         exposure=exposure,
         read_variance=floor / electrons_per_unit**2,
-        shot_factor=noise.shot / electrons_per_unit,
+        shot_factor=shot,
         prnu=noise.relative,
         cfa=capture.cfa,
         full_scale=capture.full_scale,
     )
+    return Sample(seen, ceiling, charge=0)
 
 
 def observe_image(

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,17 @@ from hbe_sim.model.method import Method
 from hbe_sim.model.observation import Observation
 from hbe_sim.model.reconstruction import Reconstruction as Reconstruction
 from hbe_sim.registry.discovery import get_method
-from hbe_sim.restoration.correction import MARGIN, CorrectingJob, FaultyObservation, has_faults
+from hbe_sim.restoration.correction import (
+    MARGIN,
+    CorrectingJob,
+    FaultyObservation,
+    has_faults,
+    roughly_corrected,
+)
 from hbe_sim.restoration.motion_blur import find_motion_blur
-from hbe_sim.restoration.observing import observe
+from hbe_sim.restoration.observing import observe_reads, sample_of
 from hbe_sim.restoration.runner import Job, run_tiles
+from hbe_sim.restoration.sample_merge import MERGE_REACH
 from hbe_sim.restoration.tiling import plan_tiles
 from hbe_sim.simulation.masks import mask_period
 
@@ -60,8 +68,8 @@ def reconstruct(
         blooming, dark current, a shifted or too dense mask, and hot and dead pixels. Where
         saturated pixels leak into their neighbours, the method runs up to three times.
     reject_blur
-        If the levels are times, distrust the long samples where the frame shows that motion has
-        blurred them.
+        If the levels or the readouts differ in time, distrust the long samples where the frame
+        shows that motion has blurred them.
     uncertainty
         Also fill in the result's ``standard_deviation``.
     threads
@@ -105,23 +113,27 @@ def reconstruct(
     size = None if tile_size is None else parse_integer(tile_size, "tile_size", 1)
     reach = job.reach(capture.cfa)
     corrects = correct_faults and has_faults(capture.camera)
+    margin = MARGIN * corrects + MERGE_REACH * bool(capture.other_planes)
+    reach = None if reach is None else reach + margin
+    # Several planes are each corrected before their merge, and one plane in turns with the method.
+    sample = roughly_corrected if corrects and capture.other_planes else sample_of
+    corrects &= not capture.other_planes
     if corrects:
         job = CorrectingJob(job.method, job.options, job.uncertainty)
-        reach = None if reach is None else reach + MARGIN
     tiles = plan_tiles(capture.shape, reach, np.lcm(period or 1, Cfa.period_of(capture.cfa)), size)
     full_scale, clear = capture.full_scale, float(capture.mask.max())
 
     def as_recorded(window: Window) -> Observation:
         if cancel is not None and cancel.is_set():
             raise Cancelled("cancelled")
-        seen = observe(capture.crop(window), use_prnu=use_prnu)
+        seen = observe_reads(capture.crop(window), partial(sample, use_prnu=use_prnu), reject_blur)
         return dataclasses.replace(seen, full_scale=full_scale)
 
     def observe_window(window: Window) -> Observation:
         seen = as_recorded(window)
         if blur is not None:
             seen = blur.discounted(seen, window)
-        return FaultyObservation.of(seen, capture.crop(window), clear) if corrects else seen
+        return FaultyObservation.of(seen, capture.crop(window).widest, clear) if corrects else seen
 
     start = time.perf_counter()
     blur = find_motion_blur(capture, as_recorded) if reject_blur else None

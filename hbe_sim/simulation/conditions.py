@@ -1,15 +1,15 @@
 """The conditions of a shot: all that is not the scene and not the sensor."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbe_sim.base.arrays import Array, checked_image
+from hbe_sim.base.arrays import Array, Window, checked_image
 from hbe_sim.base.errors import InputError
+from hbe_sim.base.framing import parse_window
 from hbe_sim.base.spelling import (
     fold,
     match_keys,
@@ -20,8 +20,11 @@ from hbe_sim.base.spelling import (
 )
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.figures import from_table, setting, to_table
+from hbe_sim.simulation.flicker import Flicker, lamps_in
 from hbe_sim.simulation.light import (
     F_NUMBER,
+    LIGHTS,
     PERCENTILES,
     illuminate,
     parse_luminance,
@@ -31,10 +34,7 @@ from hbe_sim.simulation.light import (
 from hbe_sim.simulation.motion import Motion
 
 _MOST_STOPS = 60
-
-
-def _optional(parse: Callable[[object], object]) -> Any:
-    return field(default=None, metadata={"parse": parse})
+_PARTS: dict[str, tuple[Any, str]] = {"motion": (Motion, ""), "flicker": (Flicker, "flicker_")}
 
 
 def _parse_stops(value: object) -> float:
@@ -63,17 +63,36 @@ class Conditions:
         seconds means something only if the scene is already in electrons per second.
     motion
         A `Motion`, or None for a still scene.
+    flicker
+        A `Flicker`, or None for steady lamps.
     seed
         Draws the mask and the noise.
     """
 
-    exposure_time: float | None = _optional(parse_exposure_time)
-    exposure_stops: float | None = _optional(_parse_stops)
-    shutter_time: float | None = _optional(partial(parse_exposure_time, what="the shutter time"))
-    luminance: float | None = _optional(parse_luminance)
-    luminance_of: str | None = _optional(parse_reference)
-    f_number: float | None = _optional(partial(parse_positive, what="the f-number"))
+    exposure_time: float | None = setting(
+        "Fix the exposure of level 1, in seconds, such as 1/200.", parse=parse_exposure_time
+    )
+    exposure_stops: float | None = setting(
+        "Fix the exposure at this many stops above the automatic one.", parse=_parse_stops
+    )
+    shutter_time: float | None = setting(
+        "The longest time for which any pixel may be exposed, in seconds, such as 1/60.",
+        parse=partial(parse_exposure_time, what="the shutter time"),
+    )
+    luminance: float | None = setting(
+        f"The scene's luminance in cd/m², or one of {', '.join(LIGHTS)}.", parse=parse_luminance
+    )
+    luminance_of: str | None = setting(
+        "What has that luminance: median, highlights, unit (a value of 1 in the scene), or a "
+        "region as TOP:BOTTOM,LEFT:RIGHT. Default: median.",
+        parse=parse_reference,
+    )
+    f_number: float | None = setting(
+        f"The f-number of the lens. Default: {F_NUMBER}.",
+        parse=partial(parse_positive, what="the f-number"),
+    )
     motion: Motion | None = None
+    flicker: Flicker | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -86,6 +105,10 @@ class Conditions:
             raise InputError(
                 f"motion must be a Motion, such as Motion(pan=(0, 400)), not {self.motion!r}"
             )
+        if not isinstance(self.flicker, Flicker | None):
+            raise InputError(
+                f"flicker must be a Flicker, such as Flicker(97, duty=0.1), not {self.flicker!r}"
+            )
         object.__setattr__(self, "motion", self.motion or None)
         object.__setattr__(self, "seed", parse_integer(self.seed, "the seed", 0))
         if None not in (self.exposure_time, self.exposure_stops):
@@ -97,7 +120,9 @@ class Conditions:
     @property
     def is_timed(self) -> bool:
         """Whether times are real seconds, because the scene is taken as electrons per second."""
-        return any((self.exposure_time, self.shutter_time, self.luminance, self.motion))
+        return any(
+            (self.exposure_time, self.shutter_time, self.luminance, self.motion, self.flicker)
+        )
 
     @property
     def is_fixed(self) -> bool:
@@ -110,18 +135,29 @@ class Conditions:
         Parameters
         ----------
         **settings
-            New values by name. The fields of `Motion`, such as ``pan``, count as settings too.
+            New values by name. The fields of `Motion`, such as ``pan``, count as settings too,
+            and so do those of `Flicker`, as ``flicker_frequency`` and so on.
 
         Returns
         -------
         Conditions
             The changed copy.
         """
-        given = match_keys(settings, [*setting_names(), "motion"], "condition")
-        moving = {f.name: given.pop(f.name) for f in fields(Motion) if f.name in given}
-        moving = {name: getattr(Motion, name) if _is_unset(v) else v for name, v in moving.items()}
-        if moving:
-            given["motion"] = replace(given.get("motion", self.motion) or Motion(), **moving)
+        given = match_keys(settings, [*setting_names(), *_PARTS], "condition")
+        for part, (kind, prefix) in _PARTS.items():
+            changes = {
+                f.name: given.pop(prefix + f.name) for f in fields(kind) if prefix + f.name in given
+            }
+            if changes:
+                old = given.get(part, getattr(self, part))
+                table = (to_table(old) if old else {}) | changes
+                table = {name: value for name, value in table.items() if not _is_unset(value)}
+                is_off = not table or ("frequency" in changes and "frequency" not in table and old)
+                given[part] = None if is_off else from_table(kind, table, f"the {part}")
+        if "luminance" in given:
+            given.setdefault(
+                "luminance_of", None if _is_unset(given["luminance"]) else self.luminance_of
+            )
         return replace(self, **given)
 
     def settings(self) -> dict[str, Any]:
@@ -132,13 +168,43 @@ class Conditions:
         dict
             Values by the names that `replace` and the command line's flags use.
         """
-        parts: list[Any] = [self, self.motion] if self.motion else [self]
-        values = {
-            f.name: (getattr(part, f.name), f.default) for part in parts for f in fields(part)
-        }
-        return {
-            k: value for k, (value, default) in values.items() if k != "motion" and value != default
-        }
+        values = to_table(self)
+        for part, (_, prefix) in _PARTS.items():
+            if part in values:
+                values |= {prefix + k: value for k, value in to_table(values.pop(part)).items()}
+        return values
+
+    def within(self, window: Window, scene: ArrayLike) -> "Conditions":
+        """Give the same conditions for a part of a scene.
+
+        Parameters
+        ----------
+        window
+            Two slices, such as ``numpy.s_[top:bottom, left:right]``.
+        scene
+            The whole scene.
+
+        Returns
+        -------
+        Conditions
+            They light that part as these do, with its lamps and its moving object in place.
+        """
+        image = checked_image(scene, "the scene", colour=True)
+        changes: dict[str, Any] = {}
+        if self.luminance is not None:
+            unit = self.luminance / reference_value(image, self.luminance_of)
+            changes |= {"luminance": unit, "luminance_of": "unit"}
+        if self.flicker is not None and self.flicker.where is not None:
+            changes["flicker_where"] = lamps_in(image, self.flicker)[window]
+        if self.motion and self.motion.object is not None:
+            moving = np.zeros(image.shape[:2], bool)
+            moving[parse_window(self.motion.object, image.shape, "the moving object")] = True
+            rows, columns = (np.flatnonzero(moving[window].any(axis)) for axis in (1, 0))
+            changes |= {"object": None, "velocity": None}
+            if len(rows):
+                changes["object"] = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+                del changes["velocity"]
+        return self.replace(**changes)
 
     def light(self, scene: ArrayLike, camera: Camera) -> Array:
         """Give a scene the brightness that these conditions state.
@@ -183,10 +249,9 @@ class Conditions:
 
 
 def setting_names() -> list[str]:
-    """Every setting of a shot, with those of `Motion` in the place of ``motion``."""
-    return [
-        entry.name for entry in (*fields(Conditions), *fields(Motion)) if entry.name != "motion"
-    ]
+    """Every setting of a shot, with those of `Motion` and `Flicker` in the place of each."""
+    own = [entry.name for entry in fields(Conditions) if entry.name not in _PARTS]
+    return own + [prefix + entry.name for kind, prefix in _PARTS.values() for entry in fields(kind)]
 
 
 def _is_unset(value: object) -> bool:

@@ -24,6 +24,7 @@ class Effects:
     mask: Array
     open_time: Array
     seed: int
+    draw: int = 0  # numbers the frames of a film and the planes of a frame
 
     def at(self, stage: Stage) -> list[SensorEffect]:
         """Those that act at ``stage``, in the design's order."""
@@ -45,7 +46,7 @@ class Effects:
             cfa=self.design.cfa,
             mask=read_only(self.mask),
             open_time=np.broadcast_to(self.open_time, values.shape),
-            rng=np.random.default_rng([self.seed, _SHOT_STREAM, name]),
+            rng=np.random.default_rng([self.seed, _SHOT_STREAM, name, self.draw]),
             pattern_rng=np.random.default_rng([camera.pattern_seed, _PATTERN_STREAM, name]),
         )
         with blaming(effect):

@@ -7,13 +7,15 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.model.camera import Camera
-from hbe_sim.model.mechanism import shutter_time
+from hbe_sim.model.readout import reads_of
 from hbe_sim.simulation.conditions import Conditions
+from hbe_sim.simulation.design import Design
 
 _HIGHLIGHT_PERCENTILE = 99.9
 _HIGHLIGHT_FILL = 0.9
 # A shutter limit that leaves the highlights fewer electrons suggests a scene with no unit.
 _FEW_ELECTRONS = 5
+_LONG_SHUTTER = 10.0  # seconds: so does a longer automatic exposure of a scene that changes
 
 
 def auto_exposure(irradiance: Array, camera: Camera, lowest_level: float = 1.0) -> float:
@@ -27,11 +29,16 @@ def highlight_exposure(highlight: float, camera: Camera, lowest_level: float) ->
     return _HIGHLIGHT_FILL * camera.full_well / (highlight * lowest_level)
 
 
+def automatic_exposure(irradiance: Array, design: Design, levels: Array) -> float:
+    """`auto_exposure` for the readout of a design that clips last."""
+    return auto_exposure(irradiance, *_widest(design, levels))
+
+
 def exposure_time_for(
-    irradiance: Array, camera: Camera, levels: Array, mechanism: str, conditions: Conditions
+    irradiance: Array, design: Design, levels: Array, conditions: Conditions
 ) -> float:
     """The exposure time of level 1 that the conditions ask for, within their shutter time."""
-    stretch = shutter_time(mechanism, float(levels.max()), 1.0)
+    stretch = design.shutter_time(1.0, float(levels.max()))
     limit = conditions.shutter_time or np.inf
     if (given := conditions.exposure_time) is not None:
         if given * stretch > limit * (1 + 1e-6):
@@ -41,7 +48,8 @@ def exposure_time_for(
                 "shorten it, or leave one of the two out"
             )
         return given
-    automatic = auto_exposure(irradiance, camera, float(levels.min()))
+    camera, lowest = _widest(design, levels)
+    automatic = auto_exposure(irradiance, camera, lowest)
     seconds = min(automatic * 2 ** (conditions.exposure_stops or 0), limit / stretch)
     if camera.dark_current and not (camera.dark_time or conditions.is_timed):
         _warn(
@@ -49,7 +57,14 @@ def exposure_time_for(
             "which is right only for a scene in electrons per second; give the scene a luminance, "
             "or set the camera's dark_time"
         )
-    highlights = _HIGHLIGHT_FILL * camera.full_well * limit / (automatic * float(levels.min()))
+    is_changing = conditions.motion or conditions.flicker
+    if is_changing and conditions.luminance is None and seconds * stretch > _LONG_SHUTTER:
+        _warn(
+            f"the automatic exposure keeps the shutter open for {seconds * stretch:.3g} s while "
+            "the scene changes; unless it is in electrons per second, give it a luminance with "
+            "--luminance or illuminate"
+        )
+    highlights = _HIGHLIGHT_FILL * camera.full_well * limit / (automatic * lowest)
     if conditions.luminance is None and highlights < _FEW_ELECTRONS and irradiance.any():
         _warn(
             f"in {limit:.3g} s even the highlights gather only {highlights:.2g} electrons; unless "
@@ -59,5 +74,13 @@ def exposure_time_for(
     return seconds
 
 
+def _widest(design: Design, levels: Array) -> tuple[Camera, float]:
+    """The camera of the read that clips last, and the exposure of its lowest level."""
+    design = design.binned()
+    reads = reads_of(design.camera, design.readouts, design.mechanism, levels)
+    read = max(reads, key=lambda read: read.camera.full_well / read.share)
+    return read.camera, float(levels.min()) * read.share
+
+
 def _warn(message: str) -> None:
-    warnings.warn(message, HbeWarning, stacklevel=5)
+    warnings.warn(message, HbeWarning, stacklevel=6)

@@ -24,9 +24,9 @@ class Pattern(enum.IntEnum):
     DEFECTS = 5
     MASK = 6
 
-    def rng(self, camera: Camera) -> np.random.Generator:
+    def rng(self, camera: Camera, plane: int = 0) -> np.random.Generator:
         """The stream of this pattern in this specimen of the camera."""
-        return np.random.default_rng([camera.pattern_seed, self.value])
+        return np.random.default_rng([camera.pattern_seed, self.value, plane])
 
 
 def gain_pattern(rng: np.random.Generator, deviation: float, shape: tuple[int, ...]) -> Array:
@@ -35,23 +35,6 @@ def gain_pattern(rng: np.random.Generator, deviation: float, shape: tuple[int, .
     gains *= deviation
     gains += 1
     return np.maximum(gains, _LOWEST_GAIN, out=gains)
-
-
-def blur_by_lens(image: Array, camera: Camera) -> Array:
-    """A blur of variance ``lens_blur``² along each axis, in each channel.
-
-    The kernel is the discrete Gaussian, exp(-s²) I_n(s²). A sampled Gaussian has far too small a
-    variance under half a pixel, which is where good lenses are.
-    """
-    if not camera.lens_blur:
-        return image
-    from scipy import ndimage, special
-
-    reach = math.ceil(5 * camera.lens_blur) + 2
-    kernel = special.ive(np.arange(-reach, reach + 1), camera.lens_blur**2)
-    kernel /= kernel.sum()
-    blurred = ndimage.correlate1d(image, kernel, 0)
-    return np.asarray(ndimage.correlate1d(blurred, kernel, 1, output=blurred))
 
 
 def actual_mask(nominal: Array, camera: Camera, clear: float | None = None) -> Array:

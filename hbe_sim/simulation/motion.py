@@ -10,9 +10,12 @@ from hbe_sim.base.arrays import Array, Window
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.framing import Rectangle, parse_window, window_text
 from hbe_sim.base.spelling import parse_numbers
+from hbe_sim.model.figures import setting
+from hbe_sim.simulation.convolution import convolved
 
 _SAMPLES_PER_PIXEL = 16
 _MOST_SLICES = 12
+_FARTHEST = 1e12  # pixels: an offset stays a whole number
 _STILL = (0.0, 0.0)
 
 
@@ -33,9 +36,13 @@ class Motion:
         How fast the object moves over the background, in rows and columns per second.
     """
 
-    pan: tuple[float, float] = _STILL
-    object: Rectangle | None = None
-    velocity: tuple[float, float] = _STILL
+    pan: tuple[float, float] = setting(
+        "How fast the whole picture moves: rows and columns per second.", _STILL, type=tuple
+    )
+    object: Rectangle | None = setting("A part of the scene that moves, as TOP:BOTTOM,LEFT:RIGHT.")
+    velocity: tuple[float, float] = setting(
+        "How fast the object moves: rows and columns per second.", _STILL, type=tuple
+    )
 
     def __post_init__(self) -> None:
         for name in ("pan", "velocity"):
@@ -54,59 +61,57 @@ class Motion:
         return any(self.pan + self.velocity)
 
 
-def averaged(image: Array, motion: Motion, middle: float, duration: float) -> Array:
+def averaged(
+    image: Array,
+    motion: Motion,
+    middle: float,
+    duration: float,
+    aligned: float | None = None,
+    row_delays: Array | None = None,
+) -> Array:
     """The mean of the moving ``image`` over ``duration`` seconds around the time ``middle``.
 
-    It is registered to the background, so ``middle`` moves only the object.
+    The background is in place at the time ``aligned``, by default ``middle``. Under a rolling
+    shutter each row is later by its entry of ``row_delays``.
     """
-    start, stop, pan = -duration / 2, duration / 2, np.array(motion.pan)
-    if not any(motion.velocity):
-        return _smeared(image, pan * start, pan * stop, "symmetric")
+    pan, velocity = np.array(motion.pan), np.array(motion.velocity)
+    panned = pan * (0 if aligned is None else middle - aligned)
+
+    def smeared(layer: Array, span: Array, is_object: bool) -> Array:
+        speed = pan + velocity * is_object
+        start, stop = panned + velocity * is_object * middle + np.outer(span, speed)
+        if not (start.any() or stop.any() or (row_delays is not None and speed.any())):
+            return layer
+        shifts = None if row_delays is None else np.outer(row_delays, speed)
+        offsets, shares = _path(start, stop, 2 * max(image.shape))
+        return convolved(layer, offsets, shares, mirrored=not is_object, row_shifts=shifts)
+
+    if not velocity.any():
+        return smeared(image, np.array([-duration / 2, duration / 2]), False)
     window = parse_window(motion.object, image.shape, "the moving object")
     outline = np.zeros(image.shape[:2] + (1,) * (image.ndim - 2), np.float32)
     outline[window] = 1
-    background, speed = _uncovered(image, window, motion.velocity), pan + motion.velocity
+    background = _uncovered(image, window, motion.velocity)
     # The mean of a product is the product of the means only while the background hardly moves.
     slices = min(math.ceil(np.abs(pan).max() * duration / 2) or 1, _MOST_SLICES)
     total = np.zeros(image.shape, np.float32)
-    for early, late in itertools.pairwise(np.linspace(start, stop, slices + 1)):
-        path = np.multiply(motion.velocity, middle) + np.outer((early, late), speed)
-        cover = _smeared(outline, path[0], path[1], "constant")
-        total += np.maximum(1 - cover, 0) * _smeared(
-            background, pan * early, pan * late, "symmetric"
-        )
-        total += _smeared(outline * image, path[0], path[1], "constant")
+    for span in np.array([*itertools.pairwise(np.linspace(-0.5, 0.5, slices + 1))]) * duration:
+        total += np.maximum(1 - smeared(outline, span, True), 0) * smeared(background, span, False)
+        total += smeared(outline * image, span, True)
     return total / slices
 
 
-def _smeared(image: Array, start: Array, stop: Array, beyond: str) -> Array:
-    """The mean of ``image`` over the shifts from ``start`` to ``stop``; ``beyond`` pads it."""
-    from scipy import signal
+def _path(start: Array, stop: Array, longest: int) -> tuple[Array, Array]:
+    """The offsets that a square pixel covers as it moves in a line, and its time on each.
 
-    if not (start.any() or stop.any()):
-        return image
-    # A shift of more than a frame smears no worse than a frame does.
-    kernel = _path(
-        *(np.clip(end, -np.array(image.shape[:2]), image.shape[:2]) for end in (start, stop))
-    )
-    padding = [(side // 2, side // 2) for side in kernel.shape] + [(0, 0)] * (image.ndim - 2)
-    padded = np.pad(image.astype(np.float64), padding, beyond)  # type: ignore[call-overload]
-    kernel = kernel.reshape(kernel.shape + (1,) * (image.ndim - 2))
-    smeared = signal.fftconvolve(padded, kernel, "valid", axes=(0, 1))
-    return np.asarray(smeared.clip(0), np.float32)
-
-
-def _path(start: Array, stop: Array) -> Array:
-    """The share of the time that a square pixel, moving in a line, spends on each other pixel."""
-    reach = np.ceil(np.maximum(np.abs(start), np.abs(stop))).astype(int)
-    count = _SAMPLES_PER_PIXEL * (math.ceil(np.abs(stop - start).max()) + 1)
-    points = reach + start + np.outer((np.arange(count) + 0.5) / count, stop - start)
-    corner = np.floor(points).astype(int)
-    kernel = np.zeros(2 * reach + 2)
-    for offset in np.ndindex(2, 2):
-        overlap = np.prod(1 - np.abs(points - corner - offset), axis=1)
-        np.add.at(kernel, tuple((corner + offset).T), overlap / count)
-    return kernel[:-1, :-1]
+    A path of more than ``longest`` pixels is sampled as finely as one of that length.
+    """
+    count = _SAMPLES_PER_PIXEL * (math.ceil(min(np.abs(stop - start).max(), longest)) + 1)
+    points = start + np.outer((np.arange(count) + 0.5) / count, stop - start)
+    points = points.clip(-_FARTHEST, _FARTHEST)
+    offsets = np.floor(points).astype(int) + np.indices((2, 2)).reshape(2, 4).T[:, None]
+    shares = np.prod(1 - np.abs(points - offsets), axis=-1) / count
+    return offsets.reshape(-1, 2), shares.ravel()
 
 
 def _uncovered(image: Array, window: Window, velocity: tuple[float, float]) -> Array:

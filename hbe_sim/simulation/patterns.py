@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,7 +12,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.options import Range
 from hbe_sim.io import mask_files
-from hbe_sim.io.number_grid import parse_grid
+from hbe_sim.io.number_grid import parse_tile
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mask_pattern import PAPER_LEVELS, MaskPattern, MaskRequest, parse_shares
 from hbe_sim.registry.hookspecs import hookimpl
@@ -21,7 +23,7 @@ Shares = Annotated[
 ]
 Unit = Annotated[
     Literal["auto", "pixel", "cell"],
-    "What one entry covers under a CFA; auto takes the colour tile if a colour would miss a level.",
+    "What one entry covers under a CFA; auto takes the least that gives each colour every level.",
 ]
 
 
@@ -73,7 +75,7 @@ def shuffled(
         pixels = blocks.reshape(down, across, side, side).swapaxes(1, 2)
         return pixels.reshape(down * side, across * side)[: shape[0], : shape[1]]
 
-    return request.by_colour(lay_out)
+    return _for_every_colour(request, lay_out)
 
 
 def blue_noise(request: MaskRequest, *, shares: Shares = None) -> Array:
@@ -87,31 +89,38 @@ def blue_noise(request: MaskRequest, *, shares: Shares = None) -> Array:
         shift = request.rng.integers(len(square), size=2)
         return mask_files.repeat_tile(np.roll(square, shift, (0, 1)), shape)
 
-    return request.by_colour(lay_out)
+    return _for_every_colour(request, lay_out)
 
 
 def quad_bayer(request: MaskRequest) -> Array:
-    """One level for each 2 x 2 Bayer cell. This is not the Quad Bayer colour layout of phones."""
-    y, x = _one_period(request)
-    indices = _lattice(y // 2, x // 2, len(request.levels))
+    """On quad-Bayer, every level within each block of one colour; else one for each 2 x 2 cell."""
+    (y, x), count, cfa = _one_period(request), len(request.levels), request.cfa
+    if cfa and cfa.block > 1:
+        # The highest and the lowest level lie on one diagonal, and those between on the other.
+        falling = np.argsort(request.levels)[::-1]
+        indices = falling[y % 2 + x % 2 if count == 3 else _lattice(y, x, count)]
+    else:
+        down, across = cfa.period if cfa else (2, 2)
+        indices = _lattice(y // down, x // across, count)
     return mask_files.repeat_tile(request.from_indices(indices), request.shape)
 
 
 def rows(
     request: MaskRequest,
     *,
-    height: Annotated[int, Range(1), "Rows in a stripe; under a CFA, pairs of rows."] = 1,
+    height: Annotated[int, Range(1), "Rows in a stripe; on Bayer, pairs of rows."] = 1,
 ) -> Array:
-    """The levels take turns row by row; under a CFA, by pairs of rows."""
+    """The levels take turns row by row; on Bayer, by pairs of rows."""
     stripe, count = min(height, request.shape[0]), len(request.levels)
-    return request.by_colour(lambda shape: np.arange(shape[0])[:, None] // stripe % count)
+    stripes = np.arange(stripe * count)[:, None] // stripe
+    return _repeat(request, request.from_indices(stripes), "cell" if _is_bayer(request) else "auto")
 
 
 def tile(
     request: MaskRequest,
     *,
     layout: Annotated[
-        str | None, "Level numbers from 0, rows parted by '/': 0 1 / 3 2. Default: one row."
+        str | None, "Level numbers from 0, not exposures, as in 0 1 / 3 2. Default: one row."
     ] = None,
     unit: Unit = "auto",
 ) -> Array:
@@ -119,7 +128,7 @@ def tile(
     count = len(request.levels)
     indices: Array = np.arange(count)[None]
     if layout is not None:
-        indices = parse_grid(layout.replace("\n", "/").split("/"), "the layout")
+        indices = parse_tile(layout)
     if set(indices.ravel().tolist()) != set(range(count)):
         raise InputError(
             f"the layout {layout!r} must use each of the numbers 0 to {count - 1}, one for each "
@@ -158,10 +167,25 @@ def image(
     return grid if grid.shape == request.shape else _repeat(request, grid, unit)
 
 
+def _for_every_colour(request: MaskRequest, lay_out: Callable[[tuple[int, int]], Array]) -> Array:
+    """Where pixels of one colour lie side by side, they are laid out as on a monochrome sensor."""
+    has_blocks = request.cfa and request.cfa.block > 1
+    return (replace(request, cfa=None) if has_blocks else request).by_colour(lay_out)
+
+
+def _is_bayer(request: MaskRequest) -> bool:
+    return request.cfa is not None and request.cfa.is_bayer
+
+
 def _repeat(request: MaskRequest, exposures: Array, unit: str) -> Array:
     cfa = request.cfa
-    if cfa and (unit == "cell" or (unit == "auto" and cfa.is_starved_by(exposures))):
-        exposures = exposures.repeat(cfa.period[0], 0).repeat(cfa.period[1], 1)
+    if cfa and unit != "pixel":
+        sizes = [(side, side) for side in range(1, max(cfa.period))] if unit == "auto" else []
+        for down, across in [*sizes, cfa.period]:
+            cells = exposures.repeat(down, 0).repeat(across, 1)
+            if not cfa.is_starved_by(cells):
+                break
+        exposures = cells
     return mask_files.repeat_tile(exposures, request.shape)
 
 

@@ -1,4 +1,4 @@
-"""The stages of the simulated sensor, as light meets them. Each can be called alone."""
+"""The stages from the light on each pixel to its raw value. Each can be called alone."""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -14,48 +14,16 @@ from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import OPTICAL, TIME, dark_electrons, read_variance
 from hbe_sim.model.noise import well_capacity
 from hbe_sim.simulation import faults
-from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.motion import Motion, averaged
 
 # Light far past any saturation is capped, to stay in the range of the Poisson sampler.
 _MOST_ELECTRONS = 1e18
 # Frames are worked through in bands of about this many pixels, which keeps temporaries small.
 _BAND_PIXELS = 2**18
-# A mask with more open times than this has its motion blur worked out for so many.
-_MOST_DURATIONS = 16
 
 
 def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: Cfa | None) -> Array:
     """The light on the sensor's grid: a mosaic of the camera's colours, or else the luminance."""
     return read_only(np.maximum(Cfa.sample(_in_camera_colours(scene, camera, cfa), cfa), 0))
-
-
-def through_lens(
-    scene: Array,
-    design: Design,
-    motion: Motion | None = None,
-    opened: ArrayLike = 0.0,
-    delay: float = 0.0,
-) -> Array:
-    """The mean light on each pixel, blurred by the lens and by motion over its ``opened`` seconds.
-
-    Both come before the colour filters, so a mosaic's channels are blurred apart.
-    """
-    camera, cfa = design.camera, design.cfa
-    image = _in_camera_colours(scene, camera, cfa)
-    image = faults.blur_by_lens(np.maximum(image if cfa else Cfa.sample(image, None), 0), camera)
-    if not motion:
-        return Cfa.sample(image, cfa)
-    durations = np.unique(opened)
-    if len(durations) > _MOST_DURATIONS:
-        durations = np.geomspace(durations[0], durations[-1], _MOST_DURATIONS)
-    nearest = np.searchsorted(np.sqrt(durations[1:] * durations[:-1]), opened)
-    light = np.empty(scene.shape[:2], np.float32)
-    for index, seconds in enumerate(durations.tolist()):
-        np.copyto(
-            light, Cfa.sample(averaged(image, motion, delay, seconds), cfa), where=nearest == index
-        )
-    return light
 
 
 def prnu_pattern(camera: Camera, shape: tuple[int, ...]) -> Array | None:
@@ -119,14 +87,17 @@ def overflow(counts: Array, camera: Camera) -> Array:
 
 
 def amplify(
-    electrons: Array, camera: Camera, amplified: Array, rng: np.random.Generator
+    electrons: Array, camera: Camera, amplified: Array, rng: np.random.Generator, plane: int = 0
 ) -> Iterator[Array]:
-    """Gain, black level and readout noise: the analogue signal in raw units, band by band."""
+    """Gain, black level and readout noise: the analogue signal in raw units, band by band.
+
+    Each ``plane`` of a pixel with several readouts has offsets of its own.
+    """
     _, dead = faults.defects(camera, electrons.shape)
     if dead.size:
         electrons = electrons.copy()
         electrons.flat[dead] = 0
-    offsets = faults.Pattern.DSNU.rng(camera)
+    offsets = faults.Pattern.DSNU.rng(camera, plane)
     row_offsets = rng.normal(0, camera.row_noise, (len(electrons), 1))
     for rows in _bands(electrons.shape):
         signal = rng.normal(camera.black_level, np.sqrt(read_variance(camera, amplified[rows])))

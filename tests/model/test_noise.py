@@ -43,7 +43,7 @@ def test_simulated_noise_is_what_methods_are_told_and_what_the_snr_curve_shows(
         values = seen.values[pixels]
         mean = light + camera.dark_current * {"optical": 8 / level}.get(mechanism, 1)
         assert values.mean() == pytest.approx(mean, rel=0.003, abs=0.06 * values.std())
-        told = seen.variance_at(mean)[pixels].mean()
+        told = (seen.variance_at(light) + seen.shot_factor * (mean - light))[pixels].mean()
         assert values.var() == pytest.approx(told, rel=0.07)
         assert light**2 / 10 ** (snr / 10) == pytest.approx(told, rel=0.02)
 

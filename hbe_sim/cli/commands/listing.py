@@ -1,5 +1,6 @@
 """``hbe-sim list``: the names that the other commands take."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,16 +25,18 @@ def list_names(
     kind: Annotated[
         str | None,
         typer.Argument(
-            metavar="[KIND]", help="methods, masks, effects, cameras or scenes. Default: all."
+            metavar="[KIND]",
+            help="methods, masks, effects, cameras, designs or scenes. Default: all.",
         ),
     ] = None,
 ) -> None:
-    """List the methods, masks, effects, cameras and scenes."""
+    """List the methods, masks, effects, cameras, designs and scenes."""
     sections = {
         "methods": _methods,
         "masks": _masks,
         "effects": _effects,
         "cameras": _cameras,
+        "designs": _designs,
         "scenes": _scenes,
     }
     if kind is not None:
@@ -58,7 +61,9 @@ def _traits(method: "Method") -> list[str]:
     traits = {
         "default": method.default,
         "compared": method.compared,
-        "mono and Bayer" if method.bayer else "mono only": True,
+        "any colour filters": method.any_cfa,
+        "mono and Bayer": method.bayer and not method.any_cfa,
+        "mono only": not method.bayer,
         "regular masks only": not method.irregular,
         "only denoises": not method.missing,
         "gives uncertainty": method.with_uncertainty is not None,
@@ -120,10 +125,20 @@ def _cameras() -> None:
         },
         2,
     )
-    typer.echo("\nCamera parameters (--camera-set KEY=VALUE)\n")
-    print_facts(
-        {p.name: f"{p.help} ({p.unit})" if p.unit else p.help for p in camera_parameters()}, 2
-    )
+    for group, parameters in itertools.groupby(camera_parameters(), lambda p: p.group):
+        typer.echo(f"\nCamera parameters: {group.lower()} (--camera-set KEY=VALUE)\n")
+        print_facts({p.name: f"{p.help} ({p.unit})" if p.unit else p.help for p in parameters}, 2)
+
+
+def _designs() -> None:
+    from hbe_sim.model.figures import list_settings
+    from hbe_sim.model.readout import Readout
+    from hbe_sim.simulation.design import list_designs
+
+    typer.echo("Designs (--design NAME, or a TOML file)\n")
+    print_facts(list_designs(), 2)
+    typer.echo("\nThe keys of a readout (--readout KEY=VALUE,...)\n")
+    print_facts({option.name: option.help for option in list_settings(Readout)}, 2)
 
 
 def _scenes() -> None:

@@ -1,0 +1,39 @@
+import math
+
+import pytest
+
+import hbe_sim
+from hbe_sim import Camera, InputError
+
+SHEET = {"quantum_efficiency": 70, "dark_noise": "7 e-", "saturation_capacity": 31_800, "bits": 12}
+
+
+def test_a_datasheet_comes_back_in_electrons():
+    camera = Camera.from_datasheet(**SHEET, dsnu=1.5, prnu="0.4 %")
+    assert camera.full_well == pytest.approx(31_800)
+    assert camera.read_variance**0.5 / camera.gain == pytest.approx(7)
+    assert camera.dsnu / camera.gain == pytest.approx(1.5)
+    assert (camera.quantum_efficiency, camera.prnu, camera.saturation) == (0.7, 0.004, 4095)
+
+
+def test_the_imx174_has_the_peak_snr_and_the_range_that_its_maker_states():
+    curve = hbe_sim.snr_curve(hbe_sim.load_camera("sony-imx174"), (1,))
+    assert curve.snr.max() == pytest.approx(10 * math.log10(31_800), abs=0.05)
+    assert curve.datasheet_range == pytest.approx(74, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"datasheet": SHEET | {"prnu": 0.2}}, "write '0.2%'"),
+        ({"datasheet": SHEET | {"saturation_capacity": 31.8}}, "not in thousands"),
+        ({"datasheet": SHEET, "gain": 2}, "sets the camera's gain already"),
+        ({"datasheet": {"bits": 12}}, "no quantum_efficiency"),
+        ({"read_noise": 2}, "give read_variance"),
+        ({"Dark noise": 2}, "give read_variance"),
+        ({"full_well": 2}, "well_capacity in electrons"),
+    ],
+)
+def test_a_figure_in_the_wrong_unit_or_place_is_refused_with_the_right_one(table, message):
+    with pytest.raises(InputError, match=message):
+        Camera.from_dict(table)
