@@ -15,7 +15,6 @@ from hbe_sim.base.spelling import find_name, fold, match_keys, parse_numbers
 from hbe_sim.model.datasheet import DATASHEET_KEYS, camera_figures
 from hbe_sim.model.figures import (
     REQUIRED,
-    Valued,
     check_figures,
     figure,
     figures_of,
@@ -128,7 +127,7 @@ class _MaskFaults:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults, Valued):
+class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
     """The figures of a sensor: how it turns electrons into raw values, and with what noise.
 
     Only the first four are required, and faults are off at 0. DN stands for digital number, the
@@ -159,7 +158,8 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults, Valued):
         3 x 3, from CIE XYZ to camera RGB, as in DNG. Without one the camera sees Rec.709.
     prnu_map, mask_map, bad_pixel_map
         H x W maps of one real sensor, from calibration: each pixel's gain, its exposure level, and
-        whether it is hot or dead. `open_capture` uses them.
+        whether it is hot or dead. `open_capture` uses them. Two cameras whose maps differ are not
+        equal, but a map that only one of them has is not compared.
     mask_mechanism
         How the levels of ``mask_map`` are made, if that is known: one of `MECHANISMS`.
     """
@@ -195,6 +195,18 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults, Valued):
             checked["mask_mechanism"] = find_name(self.mask_mechanism, MECHANISMS, "mechanism")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        """The figures agree, and so does each map that both have: without one, it is unknown."""
+        if not isinstance(other, Camera):
+            return NotImplemented
+        pairs = ((getattr(self, name), getattr(other, name)) for name in MAPS)
+        return self.to_dict() == other.to_dict() and all(
+            mine is None or theirs is None or np.array_equal(mine, theirs) for mine, theirs in pairs
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.gain, self.read_variance, self.name))
 
     @property
     def full_well(self) -> float:

@@ -101,11 +101,32 @@ class Cfa(str):
     @cached_property
     def block(self) -> int:
         """The side of its squares of one colour: 1 for Bayer, 2 for quad-Bayer."""
-        changes = (
-            np.flatnonzero((self.channels != np.roll(self.channels, 1, axis)).any(1 - axis))
-            for axis in (0, 1)
-        )
-        return math.gcd(*self.period, *(int(n) for places in changes for n in np.diff(places)))
+        gaps = (int(gap) for axis in (0, 1) for gap in np.diff(self._edges(axis)))
+        return math.gcd(*self.period, *gaps)
+
+    def _edges(self, axis: int) -> Array:
+        """The rows or the columns of the tile that differ from the one before."""
+        return np.flatnonzero((self.channels != np.roll(self.channels, 1, axis)).any(1 - axis))
+
+    def block_planes(self, shape: tuple[int, ...]) -> list[tuple[Array, ...]]:
+        """Split a frame into planes of one colour, keeping the pixels of each block together.
+
+        Parameters
+        ----------
+        shape
+            The frame's rows and columns.
+
+        Returns
+        -------
+        list of tuple
+            The index of each plane that has any pixel. Bayer and quad-Bayer both have four.
+        """
+        lines = []
+        for axis, period in enumerate(self.period):
+            places = np.arange(shape[axis]) - min(self._edges(axis), default=0)
+            blocks = places % period // self.block
+            lines.append([np.flatnonzero(blocks == block) for block in np.unique(blocks)])
+        return [np.ix_(rows, columns) for rows in lines[0] for columns in lines[1]]
 
     def channel_map(self, shape: tuple[int, ...]) -> Array:
         """Find each pixel's filter.

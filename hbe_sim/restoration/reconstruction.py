@@ -31,7 +31,7 @@ from hbe_sim.restoration.correction import (
 )
 from hbe_sim.restoration.motion_blur import find_motion_blur
 from hbe_sim.restoration.observing import observe_reads, sample_of
-from hbe_sim.restoration.runner import Job, run_tiles
+from hbe_sim.restoration.runner import Job, goes_by_planes, run_tiles
 from hbe_sim.restoration.sample_merge import MERGE_REACH
 from hbe_sim.restoration.tiling import plan_tiles
 from hbe_sim.simulation.masks import mask_period
@@ -107,7 +107,7 @@ def reconstruct(
         raise InputError(f"reconstruct takes a Capture, not {type(capture).__name__}; see restore")
     job = prepare_job(method, options, uncertainty)
     period = mask_period(capture.mask)
-    if reason := _refusal(job.method, capture.cfa, period):
+    if reason := _refusal(job.method, capture, period):
         raise UnsupportedError(reason)
     _warn_of_losses(capture, correct_faults)
     size = None if tile_size is None else parse_integer(tile_size, "tile_size", 1)
@@ -166,7 +166,7 @@ def refusal(method: str | Method, capture: Capture) -> str | None:
     str or None
         The reason why the method does not take it, or None if it does.
     """
-    return _refusal(get_method(method), capture.cfa, mask_period(capture.mask))
+    return _refusal(get_method(method), capture, mask_period(capture.mask))
 
 
 def prepare_job(method: str | Method | None, options: Mapping[str, Any], uncertainty: bool) -> Job:
@@ -195,11 +195,20 @@ def _warn_of_losses(capture: Capture, correct_faults: bool) -> None:
         )
 
 
-def _refusal(method: Method, cfa: str | None, period: tuple[int, int] | None) -> str | None:
+def _refusal(method: Method, capture: Capture, period: tuple[int, int] | None) -> str | None:
+    cfa = capture.cfa
     if cfa is not None and not method.bayer:
         return f"{method.name} does not handle a Bayer or other mosaic; use a monochrome sensor"
     if period != (1, 1) and not method.missing:
         return f"{method.name} only denoises, and a mask leaves holes; use the mask 'none'"
     if period is None and not method.irregular:
         return f"{method.name} needs a regular mask and this one is not; use the mask 'regular'"
+    if cfa and period and goes_by_planes(method, cfa):
+        rows, columns = np.lcm(period, cfa.period)
+        tile = capture.mask[:rows, :columns]
+        if any(tile[plane].min() > tile.min() for plane in cfa.block_planes(tile.shape)):
+            return (
+                f"{method.name} takes these colour filters only a plane at a time, and this mask "
+                "keeps its lowest level from some planes; use the default method"
+            )
     return None

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,21 +38,22 @@ class Job:
     def reach(self, cfa: Cfa | None) -> int | None:
         """How many of the sensor's pixels away an input can matter; None for the whole frame."""
         reach = self.method.reach_for(self.options)
-        return reach and reach * (max(Cfa.period_of(cfa)) if self._goes_by_planes(cfa) else 1)
+        if reach and cfa and goes_by_planes(self.method, cfa):
+            return reach * max(cfa.period) // cfa.block
+        return reach
 
     def run(self, observation: Observation, watch: Watch | None = None) -> Estimate:
         """The method's checked result."""
-        if not self._goes_by_planes(observation.cfa):
+        cfa = observation.cfa
+        if not (cfa and goes_by_planes(self.method, cfa)):
             return self._run_whole(observation, watch)
         joined: Estimate = {}
-        for plane, _ in Cfa.planes_of(observation.cfa):
-            if observation.values[plane].size:
-                for name, part in self._run_whole(observation.crop(plane), watch).items():
-                    joined.setdefault(name, np.empty(observation.shape))[plane] = part
+        for plane in cfa.block_planes(observation.shape):
+            arrays = {name: array[plane] for name, array in observation._arrays().items()}
+            seen = replace(observation, cfa=None, **arrays)  # type: ignore[arg-type]
+            for name, part in self._run_whole(seen, watch).items():
+                joined.setdefault(name, np.empty(observation.shape))[plane] = part
         return joined
-
-    def _goes_by_planes(self, cfa: Cfa | None) -> bool:
-        return not (cfa is None or cfa.is_bayer or self.method.any_cfa)
 
     def _run_whole(self, observation: Observation, watch: Watch | None) -> Estimate:
         deviation = None
@@ -80,6 +81,11 @@ class Job:
             first = array[..., 0] if array.ndim == 3 else array
             check_same_size(first, "its result", observation.shape, "the observation")
         return array
+
+
+def goes_by_planes(method: Method, cfa: Cfa) -> bool:
+    """Whether the method is given one colour plane of this array at a time."""
+    return not (cfa.is_bayer or method.any_cfa)
 
 
 def run_tiles(

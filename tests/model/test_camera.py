@@ -63,7 +63,7 @@ def test_a_camera_file_reads_the_same_however_it_was_saved(tmp_path, data):
         (CAMERA + "colour_matrix = [[1, 0, 0], [1, 0, 0], [0, 0, 1]]", "invertible"),
         (CAMERA + "prnu_map = 1", "must name a file"),
         (CAMERA + 'prnu_map = "gone.npy"', "gone.npy does not exist"),
-        (CAMERA + "version = 3\nfuture = 1", "newer hbe-sim"),
+        (CAMERA + "version = 99\nfuture = 1", "newer hbe-sim"),
     ],
 )
 def test_a_bad_camera_file_is_refused_with_its_name_and_the_cause(tmp_path, text, message):
@@ -129,7 +129,7 @@ def test_files_in_a_design_are_relative_to_it(tmp_path, mask):
         (DESIGN + "[mask_options]\nshare = [1, 2]", "did you mean 'shares'"),
         (DESIGN + "mask_options = 3", "must be a table"),
         (DESIGN.replace('"canon-7d-iso200"', "7"), "preset or a TOML file"),
-        (DESIGN + "version = 3", "newer hbe-sim"),
+        (DESIGN + "version = 99", "newer hbe-sim"),
     ],
 )
 def test_a_bad_design_file_is_refused_with_the_cause(tmp_path, text, message):

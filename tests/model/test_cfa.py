@@ -94,3 +94,16 @@ def test_a_plugin_may_return_colour(camera):
     result = hbe_sim.reconstruct(capture, method)
     assert result.colour[5, 5].tolist() == [1, 2, 4]
     assert result.irradiance[:2, :2].tolist() == [[1, 2], [4, 7]]
+
+
+@pytest.mark.parametrize("top", [0, 1])
+def test_a_plane_of_quad_bayer_hdr_holds_every_level_and_one_that_cannot_is_refused(camera, top):
+    def measured(seen):
+        return np.full(seen.shape, seen.values[seen.known].mean())
+
+    method, scene = hbe_sim.Method("mine", measured, bayer=True), np.ones((24, 24, 3)) * [3, 9, 5]
+    capture = hbe_sim.photograph(scene, hbe_sim.load_design("quad-bayer-hdr")).crop(np.s_[top:, :])
+    light = hbe_sim.reconstruct(capture, method, reject_blur=False).irradiance
+    np.testing.assert_allclose(light, capture.truth, rtol=0.02)
+    other = hbe_sim.photograph(scene, hbe_sim.Design(camera, "regular", (1, 16), cfa="x-trans"))
+    assert "mine takes these colour filters only a plane" in hbe_sim.refusal(method, other)

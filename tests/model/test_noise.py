@@ -69,4 +69,4 @@ def test_cameras_that_differ_only_in_a_map_are_not_equal(camera):
     one, same, other = (camera.replace(bad_pixel_map=np.eye(4, k=k)) for k in (0, 0, 1))
     assert one == same
     assert hash(one) == hash(same)
-    assert camera != one != other
+    assert one != other

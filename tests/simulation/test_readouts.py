@@ -86,7 +86,7 @@ def test_where_staggered_samples_disagree_the_short_one_is_trusted():
 
 
 @pytest.mark.parametrize("name", hbe_sim.list_designs())
-def test_a_ready_design_survives_its_files_and_reconstructs_with_any_method(name, tmp_path):
+def test_a_ready_design_survives_its_files_and_is_reconstructed(name, tmp_path):
     design = hbe_sim.load_design(name)
     design.save(tmp_path / "design.toml")
     assert hbe_sim.load_design(tmp_path / "design.toml") == design
@@ -94,7 +94,7 @@ def test_a_ready_design_survives_its_files_and_reconstructs_with_any_method(name
     photograph(scene, design).save(tmp_path / "shot.sve")
     capture = hbe_sim.load_capture(tmp_path / "shot.sve")
     assert len(capture.planes) == max(len(design.readouts), 1)
-    light = hbe_sim.reconstruct(capture, "schoberl").irradiance
+    light = hbe_sim.reconstruct(capture, "hbe", preset="fast").irradiance
     assert np.median(light / capture.truth) == pytest.approx(1, abs=0.02)
 
 
