@@ -8,7 +8,7 @@ from .base.errors import InputError as InputError
 from .base.errors import LimitError as LimitError
 from .base.errors import PluginError as PluginError
 from .base.errors import UnsupportedError as UnsupportedError
-from .base.files import atomic_path as atomic_path
+from .base.files import new_file as new_file
 from .base.options import Option as Option
 from .base.options import Range as Range
 from .base.progress import checkpoint as checkpoint

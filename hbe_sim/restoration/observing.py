@@ -65,12 +65,11 @@ def sample_of(capture: Capture, use_prnu: bool) -> Sample:
     electrons_per_unit = exposure * capture.exposure_time * (1 if gains is None else gains)
     if capture.shading is not None:
         electrons_per_unit *= spread(capture.shading, capture.shape)
-    raw_per_unit = camera.gain * electrons_per_unit
     has_dark_frame = np.shape(capture.black_offsets) == capture.shape
     noise = pixel_noise(
         camera, capture.mechanism, exposure, prnu_known=gains is not None, dsnu_known=has_dark_frame
     )
-    saturated, black = capture.saturated, capture.black.astype(np.float64)
+    saturated, black = capture.saturated, capture.black
     known, floor = ~saturated, noise.floor
     if capture.bad_pixels is not None:
         known &= ~spread(capture.bad_pixels, capture.shape)
@@ -80,14 +79,19 @@ def sample_of(capture: Capture, use_prnu: bool) -> Sample:
     shot = noise.shot / electrons_per_unit
     if capture.gain_factors is not None:
         shot *= spread(capture.gain_factors, capture.shape)
-    ceiling = (capture.white - black) / raw_per_unit
+    values, ceiling = (
+        np.subtract(raw, black, dtype=np.float64) / (camera.gain * electrons_per_unit)
+        for raw in (capture.raw, capture.white)
+    )
+    values[~known] = 0
+    floor /= electrons_per_unit**2
     seen = Observation(
-        values=np.where(known, (capture.raw - black) / raw_per_unit, 0),
+        values=values,
         known=known,
         saturated=saturated,
         lower_bound=np.where(saturated, ceiling, 0),
         exposure=exposure,
-        read_variance=floor / electrons_per_unit**2,
+        read_variance=floor,
         shot_factor=shot,
         prnu=noise.relative,
         cfa=capture.cfa,

@@ -4,7 +4,6 @@ import io
 import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
-from hbe_sim.base.files import PathLike, atomic_path, existing_file, expanded
+from hbe_sim.base.files import PathLike, existing_file, expanded, new_files
 from hbe_sim.base.options import parse_options
 from hbe_sim.base.spelling import find_name, fold, match_keys
 from hbe_sim.io import camera_files
@@ -219,9 +218,10 @@ class Design:
         table["effects"] = {name: _for_toml(given) for name, given in self.effects.items()}
         table["readouts"] = [to_table(readout) for readout in self.readouts]
         text = toml_text({key: value for key, value in table.items() if value})
-        with ExitStack() as files:
-            for file, data in beside.items():
-                files.enter_context(atomic_path(file)).write_bytes(data)
+        with new_files(beside) as streams:
+            for file, data in zip(streams, beside.values(), strict=True):
+                file.write(data)
+                file.flush()
             camera_files.write_with_maps(path, text, self.camera)
 
 
