@@ -1,5 +1,7 @@
 """``hbe-sim view``: napari with the panels docked and something to look at."""
 
+import atexit
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -43,6 +45,9 @@ def furnish(viewer: Any, content: Any) -> None:
     window.resize(window.size().expandedTo(_LEAST_WINDOW).boundedTo(room))
     QTimer.singleShot(0, docks[0].raise_)
     viewer.add_layer(Layer.create(*content))
+    # napari collects garbage whenever a layer goes. What is loaded by now need not be searched.
+    gc.freeze()
+    atexit.register(gc.unfreeze)
 
 
 @contextmanager

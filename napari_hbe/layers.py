@@ -1,5 +1,6 @@
 """What each layer holds and how it looks, as napari's ``(data, keywords, type)``."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex, to_rgba_array
 from napari.utils import CyclicLabelColormap
 
-from hbe_sim import Array
+from hbe_sim import Array, Capture, Window
 from napari_hbe.pyramids import pyramid_of
 from napari_hbe.results import Result
 from napari_hbe.shots import SATURATED, UNDEREXPOSED, Shot, moved
@@ -17,20 +18,24 @@ from napari_hbe.tone import Display, Tone
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
-TRUTH, MASK, RAW, CLIPPING = "Truth", "Mask", "Raw", "Clipping"
+TRUTH, MASK, RAW, CLIPPING, PICTURE = "Truth", "Mask", "Raw", "Clipping", "Picture"
+RESULT_ROLE, ERROR_ROLE = "result", "error"
 SCENE_ROLE, FRAME_ROLE = "scene", "frame"
 STATE_COLOURS = {SATURATED: "#ff4d4d", UNDEREXPOSED: "#3d8bff"}
+INK = "#ffd43b"
 _STRAY_COLOUR = "magenta"
 _METADATA_KEY = "hbe_sim"
+_SAMPLED_PIXELS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Tag:
     """What a layer of ours carries in its metadata.
 
-    ``role`` is ``result``, ``error`` or the name of one of a shot's four layers; or else ``scene``
-    or ``frame``, for what the user opened from ``source``. A layer with a ``tone`` holds linear
-    light. A scene's ``original`` is the array that was read.
+    ``role`` is ``result``, ``error``, a kind of drawing, or the name of one of a shot's layers; or
+    else ``scene`` or ``frame``, for what the user opened from ``source``. A layer with a ``tone``
+    holds linear light, and one with a ``capture`` was developed from that. A scene's ``original``
+    is the array that was read.
     """
 
     role: str
@@ -38,6 +43,7 @@ class Tag:
     shot: Shot | None = None
     source: str | None = None
     original: Array | None = None
+    capture: Capture | None = None
 
     def __deepcopy__(self, memo: object) -> "Tag":
         """A duplicated layer belongs to the same shot."""
@@ -76,7 +82,7 @@ def shot_layers(shot: Shot) -> dict[str, LayerData]:
     """The truth if it is known, the raw frame, its mask and its clipped pixels, lowest first."""
     layers = {}
     if shot.truth is not None:
-        layers[TRUTH] = _light(shot.truth, TRUTH, Tag(TRUTH, shot.tone, shot), shot.to_world)
+        layers[TRUTH] = picture_layer(shot, shot.truth, TRUTH)
     layers[RAW] = _raw(shot, RAW, Tag(RAW, shot=shot))
     colours = dict(enumerate(level_colours(len(shot.levels)), 1))
     # napari cannot paint on a pyramid.
@@ -86,32 +92,47 @@ def shot_layers(shot: Shot) -> dict[str, LayerData]:
     return layers
 
 
-def result_layer(shot: Shot, result: Result) -> LayerData:
-    """A reconstruction, through the same curve as the truth."""
-    to_world = moved(shot.to_world, result.window)
-    return _light(result.light, result.title, Tag("result", shot.tone, shot), to_world)
+def reference_layer(shot: Shot) -> LayerData:
+    """What the results of an earlier shot are shown beside: its truth, or else its raw frame."""
+    if shot.truth is None:
+        return _raw(shot, f"{RAW} (earlier shot)", Tag(RAW, shot=shot))
+    return picture_layer(shot, shot.truth, f"{TRUTH} (earlier shot)")
 
 
-def error_layer(shot: Shot, result: Result, top: float) -> LayerData:
-    """A result's error from 0 to ``top`` PU21 units."""
-    assert result.error is not None
-    to_world = moved(shot.to_world, result.window)
-    keywords = _keywords(f"{result.entry.title} error", Tag("error", shot=shot), to_world)
+def picture_layer(shot: Shot, light: Array, name: str) -> LayerData:
+    """A developed picture of the whole shot, through the same curve as the truth."""
+    return _light(light, name, Tag(name, shot.tone, shot, capture=shot.capture), shot.to_world)
+
+
+def result_layer(shot: Shot, result: Result, window: Window | None) -> LayerData:
+    """A reconstruction of the part of a shot under ``window``."""
+    tag = Tag(RESULT_ROLE, shot.tone, shot, capture=result.entry.capture)
+    name = result.entry.title + " (region)" * (window is not None)
+    return _light(result.light, name, tag, moved(shot.to_world, window))
+
+
+def error_layers(shot: Shot, results: Sequence[Result], window: Window | None) -> list[LayerData]:
+    """Each result's error in PU21 units, up to what 99% of a middling one's errors stay under."""
+    errors = {r.entry.title: r.error for r in results if r.error is not None}
+    tops = [np.percentile(e.flat[:: e.size // _SAMPLED_PIXELS | 1], 99) for e in errors.values()]
+    top = float(np.ceil(max(np.median(tops), 1)))
     look = {"colormap": "inferno", "contrast_limits": (0.0, top), "rgb": False}
-    return _image(result.error, keywords | look)
+    tag, to_world = Tag(ERROR_ROLE, shot=shot), moved(shot.to_world, window)
+    return [_image(e, _keywords(f"{k} error", tag, to_world) | look) for k, e in errors.items()]
 
 
 def drawing_layer(name: str, kind: str, vectors: Array) -> LayerData:
     """The outline of a rectangle or a line, which is its ``kind``."""
-    look = {"edge_color": "#ffd43b", "opacity": 1.0, "vector_style": "line", "ndim": 2}
+    look = {"edge_color": INK, "opacity": 1.0, "vector_style": "line", "ndim": 2}
     return vectors, _keywords(name, Tag(kind), np.eye(3)) | look, "vectors"
 
 
 def _light(light: Array, name: str, tag: Tag, to_world: Array) -> LayerData:
     """With contrast limits, napari does not search the whole image for its own."""
     assert tag.tone is not None
-    look = tag.tone.look(Display(), in_colour=light.ndim == 3)
-    settings = {"rgb": light.ndim == 3, "contrast_limits": (0.0, look.white), "gamma": look.gamma}
+    is_rgb = light.ndim > 2 and (tag.capture is None or tag.capture.cfa is not None)
+    look = tag.tone.look(Display(), in_colour=is_rgb)
+    settings = {"rgb": is_rgb, "contrast_limits": (0.0, look.white), "gamma": look.gamma}
     return _image(light, _keywords(name, tag, to_world) | settings)
 
 

@@ -1,6 +1,7 @@
-"""Drawing a rectangle or a line, and painting the mask."""
+"""Drawing a rectangle or a line, picking a point, and painting the mask."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
 from hbe_sim import Array
 from napari_hbe.drawing import RECTANGLE, outline
-from napari_hbe.layers import MASK, drawing_layer, tag_of
+from napari_hbe.layers import INK, MASK, drawing_layer, tag_of
 from napari_hbe.stage import Stage
 from napari_hbe.views import DRAWINGS
 
@@ -26,11 +27,13 @@ class Pen(QObject):
     shapes_changed = Signal()
     mask_painted = Signal()
 
-    def __init__(self, stage: Stage, show: Callable[[str], None]) -> None:
+    def __init__(self, stage: Stage, show: Callable[..., None]) -> None:
         super().__init__()
         self._stage, self._show = stage, show
         self.stroked_shape: tuple[int, ...] | None = None
+        self._take: Callable[[Array], None] | None = None
         stage.viewer.layers.events.inserted.connect(self._on_inserted)
+        stage.viewer.mouse_drag_callbacks.append(self._on_press)
         stage.viewer.scene.camera.events.zoom.connect(self._keep_lines_thin)
         for layer in stage.viewer.layers:
             self._meet(layer)
@@ -38,26 +41,37 @@ class Pen(QObject):
     def draw(self, kind: str, over: str) -> None:
         """Show the view ``over``, and let the next drag draw a ``rectangle`` or a ``line``."""
         self._stage.viewer.dims.ndisplay = 2
-        layer = self.place(kind, np.empty((0, 2, 2)))
-        self._show(over)
-        self._stage.viewer.layers.selection.active = layer
-        layer.mouse_pan, layer.cursor = False, "cross"
-        layer.mouse_drag_callbacks.append(self._trace)
+        self.place(kind, np.empty((0, 2, 2)))
+        self._show(over, then=partial(self._arm, kind))
 
-    def place(self, kind: str, vectors: Array) -> Any:
-        """Put the `outline` of a shape on the canvas, in place of the last of its kind."""
-        self._stage.remove(DRAWINGS[kind])
-        layer = self._stage.put(DRAWINGS[kind], drawing_layer(DRAWINGS[kind], kind, vectors))
-        layer.events.affine.connect(self._on_move)
-        self._keep_lines_thin()
-        return layer
+    def place(self, kind: str, vectors: Array) -> None:
+        """Order the `outline` of a shape, in place of the last of its kind."""
+        self._stage.order(DRAWINGS[kind], drawing_layer(DRAWINGS[kind], kind, vectors))
 
     def paint(self, label: int) -> None:
         """Show the mask, with a brush that paints the level of this label."""
-        if (layer := self._stage.get(MASK)) is not None:
-            self._show(MASK)
-            self._stage.viewer.layers.selection.active = layer
-            layer.selected_label, layer.mode = label, "paint"
+
+        def take_brush() -> None:
+            if (layer := self._stage.get(MASK)) is not None:
+                self._stage.viewer.layers.selection.active = layer
+                layer.selected_label, layer.mode = label, "paint"
+
+        self._show(MASK, then=take_brush)
+
+    def pick(self, take: Callable[[Array], None]) -> None:
+        """Hand the point of the world under the next click to ``take``."""
+        self._take, self._stage.viewer.cursor.style = take, "cross"
+
+    def _on_press(self, viewer: Any, event: Any) -> None:
+        if (take := self._take) is not None:
+            self._take, viewer.cursor.style = None, "standard"
+            take(np.array(event.position[-2:]))
+
+    def _arm(self, kind: str) -> None:
+        if (layer := self._stage.get(DRAWINGS[kind])) is not None:
+            self._stage.viewer.layers.selection.active, layer.mode = layer, "pan_zoom"
+            layer.mouse_pan, layer.cursor = False, "cross"
+            layer.mouse_drag_callbacks[:] = [self._trace]
 
     def _trace(self, layer: Any, event: Any) -> Iterator[None]:
         """A finished rectangle gets napari's handles, with which it can be moved and resized."""
@@ -66,6 +80,7 @@ class Pen(QObject):
         yield
         while event.type == "mouse_move":
             layer.data = outline(tag.role, start, np.array(event.position[-2:]))
+            layer.edge_color = INK
             yield
         if len(layer.data):
             layer.data = outline(tag.role, start, np.array(event.position[-2:]))
@@ -82,6 +97,9 @@ class Pen(QObject):
     def _meet(self, layer: Any) -> None:
         if isinstance(layer, Shapes):
             layer.events.data.connect(self._on_shapes)
+        if layer in map(self._stage.get, DRAWINGS.values()):
+            layer.events.affine.connect(self._on_move)
+            self._keep_lines_thin()
         if layer is self._stage.get(MASK):
             layer.events.paint.connect(self._on_paint)
             layer.mouse_drag_callbacks.append(self._on_drag)

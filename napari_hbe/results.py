@@ -10,6 +10,7 @@ import numpy as np
 import hbe_sim
 from hbe_sim import Array, Comparison, Conditions, Entry, Method, Window
 from napari_hbe.shots import Recipe, Shot
+from napari_hbe.tasks import Link
 
 # The sets of results that are compared with each other.
 WHOLE, REGION, DESIGNS = "Methods on the whole frame", "Methods on the rectangle", "Designs"
@@ -118,6 +119,14 @@ def run_methods(
     return results, [f"{e.title} {e.status}" for e in comparison.entries if not e.reconstruction]
 
 
+def quick_picture(shot: Shot, link: Link) -> Array:
+    """The shot as the default method restores it, with its ``fast`` preset if it has one."""
+    method, capture = hbe_sim.get_method(), shot.capture
+    options = {o.name: "fast" for o in method.options if o.name == "preset" and "fast" in o.choices}
+    result = hbe_sim.reconstruct(capture, method, **options, **link.step())
+    return hbe_sim.develop(result, capture, rotate=False)
+
+
 def subject_of(recipe: Recipe) -> dict[str, Any]:
     """The arguments with which `hbe_sim.compare` photographs as the recipe says."""
     subject = {"scene": recipe.light, "camera": recipe.design, "conditions": recipe.conditions}
@@ -132,7 +141,7 @@ def result_of(entry: Entry, comparison: Comparison, run: Run) -> Result:
         scale = comparison.white_luminance / hbe_sim.scene_white(truth)
         difference = hbe_sim.pu21_encode(scale * estimate) - hbe_sim.pu21_encode(scale * truth)
         error = np.abs(difference).astype(np.float32)
-    light = hbe_sim.develop(estimate, entry.capture, rotate=False)
+    light = hbe_sim.develop(entry.reconstruction, entry.capture, rotate=False)
     conditions = comparison.conditions
     return Result(
         entry=entry,

@@ -8,22 +8,26 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, Signal  # type: ignore[attr-defined]
 
-from hbe_sim import Window
+import hbe_sim
+from hbe_sim import Array, Window
 from napari_hbe import designs, frames, layers, views
+from napari_hbe.balance import white_balance_of
+from napari_hbe.boards import AS_SHOT, AT_THEIR_BEST, DESIGNS, Board, Boards
 from napari_hbe.foreign_writers import adapt_writers
-from napari_hbe.layers import CLIPPING, MASK, RAW, TRUTH, tag_of
+from napari_hbe.layers import CLIPPING, ERROR_ROLE, MASK, PICTURE, RAW, RESULT_ROLE, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.pen import Pen
-from napari_hbe.results import DESIGNS, REGION, WHOLE, Outcome, Result, Run, run_methods
+from napari_hbe.results import Outcome, Result, Run, quick_picture, run_methods
 from napari_hbe.screen import show_through_curve
 from napari_hbe.shots import Recipe, Shot, moved, take_shot
 from napari_hbe.sources import Sources
 from napari_hbe.stage import Stage
-from napari_hbe.tasks import Link, Worker
+from napari_hbe.tasks import Link, Stepper, Steps, Worker
 from napari_hbe.tone import Display
 from napari_hbe.views import ERRORS, RESULTS, SCENE
 
 _SHOT_LAYERS = TRUTH, RAW, MASK, CLIPPING
+_REFERENCE = "reference"
 _sessions: "weakref.WeakKeyDictionary[Any, Session]" = weakref.WeakKeyDictionary()
 
 
@@ -36,13 +40,12 @@ def session_of(viewer: Any) -> "Session":
 
 
 class Session(QObject):
-    """The current shot and its results. ``group`` names the results that are being compared.
+    """The current shot, and the results of every shot. They change at once, and the layers follow.
 
     Panels hear of napari's events only through signals, which Qt disconnects when a panel goes.
     """
 
     shot_changed = Signal()
-    results_changed = Signal()
     view_changed = Signal()
     display_changed = Signal()
     cursor_moved = Signal()
@@ -52,14 +55,15 @@ class Session(QObject):
         super().__init__()
         self.stage = Stage(viewer)
         self.sources, self.pen = Sources(self.stage), Pen(self.stage, self.show)
-        self.pins = designs.Pins()
+        self.pins, self.boards = designs.Pins(), Boards()
         self.panels: dict[str, Any] = {}
-        self.simulating, self.reconstructing = Worker(), Worker()
-        self.searching, self.exporting, self.plotting = Worker(), Worker(), Worker(quiet=True)
+        self.simulating, self.reconstructing, self.previewing = Worker(), Worker(), Worker()
+        self.searching, self.exporting, self.toning = Worker(), Worker(), Worker()
+        self.plotting, self.measuring = Worker(quiet=True), Worker(quiet=True)
         self.shot: Shot | None = None
         self.shot_source: Any = None
-        self.view, self.group = SCENE, WHOLE
-        self._results: dict[Hashable, Result] = {}
+        self.view, self.display = SCENE, Display()
+        self._previewed: Shot | None = None
         self.sources.opened.connect(self._on_opened)
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
@@ -68,7 +72,7 @@ class Session(QObject):
         application: Any = QCoreApplication.instance()
         for worker in self.workers:
             application.aboutToQuit.connect(worker.cancel)
-        self.stage.set_display(self.stage.display)
+        self.stage.set_display(self.display)
         adapt_writers()
 
     @property
@@ -77,46 +81,50 @@ class Session(QObject):
         return self.stage.viewer
 
     @property
-    def workers(self) -> list[Worker]:
+    def workers(self) -> list[Worker | Stepper]:
         """Everything that may be running in the background."""
-        return [self.simulating, self.reconstructing, self.searching, self.exporting, self.plotting]
+        return [*(w for w in vars(self).values() if isinstance(w, Worker)), self.stage.stepper]
 
     @property
     def best_picture(self) -> str:
         """The view in which the shot's subject is easiest to make out."""
-        return RAW if self.stage.get(TRUTH) is None else TRUTH
+        return TRUTH if self.shot and self.shot.truth is not None else RAW
 
     @property
-    def groups(self) -> list[str]:
-        """The groups that have results."""
-        return [group for group in (WHOLE, REGION, DESIGNS) if self.results(group)]
+    def shows_colour(self) -> bool:
+        """Whether the view has a picture that was developed from a colour sensor."""
+        if self.view == RESULTS:
+            return any(result.entry.capture.cfa for result in self.results())
+        return bool(self.view in (PICTURE, TRUTH) and self.shot and self.shot.capture.cfa)
 
-    def results(self, group: str | None = None) -> list[Result]:
-        """Those of one group; by default, those being compared."""
-        return [r for r in self._results.values() if r.group == (group or self.group)]
+    def results(self) -> list[Result]:
+        """Those that are being compared."""
+        return self.boards.shown.results if self.boards.shown else []
+
+    def layer_of(self, result: Result) -> Any:
+        """The layer of a result that is being compared."""
+        return self.stage.get((RESULT_ROLE, result.key))
 
     def choose(self, layer: Any) -> None:
         """Work from this image. A raw frame that has been read becomes the shot."""
         self.simulating.cancel()
         self.sources.current = layer
-        if shot := self.sources.reading_of(layer):
-            if shot is not self.shot:
-                self._set_shot(layer, shot)
-            self.show(CLIPPING, refit=True)
-        else:
-            self.show(SCENE, refit=True)
+        shot = self.sources.reading_of(layer)
+        if shot is not None and shot is not self.shot:
+            self.set_shot(layer, shot)
+        self.show(CLIPPING if shot else SCENE, refit=True)
         self.sources.changed.emit()
 
-    def simulate(self, recipe: Recipe, then: Callable[[], None] | None = None) -> None:
+    def simulate(self, recipe: Recipe, then: Callable[[Shot], None] | None = None) -> None:
         """Take a shot of the current scene in the background, and show it."""
 
         def work(link: Link) -> Iterator[Shot]:
             yield take_shot(recipe)
 
         def deliver(shot: Shot, source: Any = self.sources.current) -> None:
-            self._set_shot(source, shot)
+            self.set_shot(source, shot)
             if then:
-                then()
+                then(shot)
 
         self.simulating.start("Simulating", work, deliver)
 
@@ -132,145 +140,181 @@ class Session(QObject):
             if self.sources.is_frame(layer):
                 earlier = self.sources.reading_of(layer)
                 self.sources.note_reading(layer, shot)
-                self._set_shot(layer, shot)
+                self.set_shot(layer, shot)
                 is_new = earlier is None or earlier.capture.shape != shot.capture.shape
-                self.show(MASK if len(shot.levels) > 1 else RAW, refit=is_new)
+                if self.view != PICTURE:
+                    self.show(MASK if len(shot.levels) > 1 else RAW, refit=is_new)
 
         self.simulating.start("Reading the frame", work, deliver)
+
+    def set_shot(self, source: Any, shot: Shot) -> None:
+        """Show a new shot of the layer ``source``. Earlier results stay, and their runs go on."""
+        self.shot, self.shot_source = shot, source
+        contents = layers.shot_layers(shot)
+        is_painted = shot.recipe is not None and shot.recipe.painted is not None
+        # A shot that arrives during a stroke must not wipe it.
+        if self.stage.get(MASK) and (is_painted or self.pen.stroked_shape == shot.labels.shape):
+            contents[MASK] = None, *contents[MASK][1:]
+        for role in _SHOT_LAYERS:
+            self.stage.order(role, contents.get(role))
+        self.show(self.view if self.view in (*contents, PICTURE) else CLIPPING)
+        self.shot_changed.emit()
 
     def reconstruct(
         self, runs: Sequence[Run], window: Window | None, *, baselines: bool = False
     ) -> None:
         """Run methods in the background, and show their results.
 
-        A method that is run after the baselines joins their contest, so that the table stays fair.
+        While methods are shown at their best exposures, a further one joins them on those terms.
         """
-        shot = self.shot
+        shot, shown = self.shot, self.boards.shown
         assert shot is not None
-        others = [r for r in self.results(REGION if window else WHOLE) if r.window == window]
-        in_contest = baselines or any(result.has_own_exposure for result in others)
-        batches = [runs] if in_contest and shot.recipe else [[run] for run in runs]
+        joins = shown is not None and shown is self.boards.find(AT_THEIR_BEST, shot, window)
+        kind = AT_THEIR_BEST if shot.recipe and (baselines or joins) else AS_SHOT
 
         def work(link: Link) -> Iterator[Outcome]:
-            for index, batch in enumerate(batches):
-                link.label = f"Running {'every method' if batch[1:] else batch[0].method.title}"
-                terms = {"in_contest": in_contest, "baselines": baselines}
-                yield run_methods(shot, batch, window, **terms, **link.step(index, len(batches)))
+            link.label = f"Running {'every method' if runs[1:] else runs[0].method.title}"
+            terms = {"in_contest": kind == AT_THEIR_BEST, "baselines": baselines}
+            yield run_methods(shot, runs, window, **terms, **link.step())
 
-        deliver = partial(self._add_results, is_alone=len(runs) == 1)
-        self.reconstructing.start("Starting", work, deliver)
+        self.reconstructing.start("Starting", work, partial(self._add, Board(kind, shot, window)))
 
     def compare_designs(self, current: Recipe, run: Run) -> None:
         """Photograph the scene with each pinned design, the current one and a plain sensor."""
         field, earlier = self.pins.line_up(current), self.pins.trials
 
-        def work(link: Link) -> Iterator[tuple[list[designs.Trial], Outcome]]:
-            trials = designs.run_trials(list(field.values()), run, earlier, link)
-            yield trials, designs.results_of(list(field), trials, current)
+        def work(link: Link) -> Iterator[Outcome]:
+            self.pins.trials = designs.run_trials(list(field.values()), run, earlier, link)
+            yield designs.results_of(list(field), self.pins.trials, current)
 
-        def deliver(found: tuple[list[designs.Trial], Outcome]) -> None:
-            self.pins.trials, outcome = found
-            self._drop(self.results(DESIGNS))
-            self._add_results(outcome, is_alone=False)
+        def start(shot: Shot) -> None:
+            deliver = partial(self._add, Board(DESIGNS, shot))
+            self.reconstructing.start("Comparing designs", work, deliver)
 
-        start = partial(self.reconstructing.start, "Comparing designs", work, deliver)
         if self.shot and self.shot.recipe and self.shot.recipe.repeats(current):
             self.simulating.cancel()
-            self.reconstructing.cancel()
-            start()
+            start(self.shot)
         else:
             self.simulate(current, then=start)
 
     def set_display(self, display: Display) -> None:
-        """Change the exposure and the curve of every scene, truth and result."""
-        self.stage.set_display(display)
+        """Change the exposure, the curve and the white balance of every picture.
+
+        A new curve or balance may have to load a library, so it is first tried in the background.
+        """
+        tags = [tag for tag in (tag_of(layer.metadata) for layer in self.viewer.layers) if tag]
+
+        def work(link: Link) -> Iterator[Display]:
+            for tag in tags:
+                if tag.tone:
+                    tag.tone.prepare(display)
+                if tag.capture and tag.capture.cfa:
+                    balance = white_balance_of(display.balance, tag.capture)
+                    hbe_sim.rebalance(np.ones((1, 1, 3)), tag.capture, balance)
+            yield display
+
+        shown, self.display = self.stage.display, display
+        if (display.view, display.balance) == (shown.view, shown.balance) and not self.toning.link:
+            self.stage.set_display(display)
+        else:
+            self.toning.start("Fitting the curve", work, self.stage.set_display)
         self.display_changed.emit()
 
-    def compare(self, group: str) -> None:
-        """Put one group of results side by side."""
-        self.group = group
+    def compare(self, board: Board | None) -> None:
+        """Put one board's results side by side."""
+        self.boards.show(board)
         self.show(ERRORS if self.view == ERRORS else RESULTS, refit=True)
-        self.results_changed.emit()
 
-    def show(self, view: str, *, refit: bool = False) -> None:
+    def show(
+        self, view: str, *, refit: bool = False, then: Callable[[], None] | None = None
+    ) -> None:
         """Arrange the canvas: `SCENE`, `RESULTS`, `ERRORS`, or the role of a shot's layer."""
-        results = self.results()
-        if view == ERRORS and self.shot and any(result.error is not None for result in results):
-            subject = views.spread_errors(self.stage, self.shot, results)
-        elif view in (RESULTS, ERRORS) and results:
-            view, subject = RESULTS, views.spread_results(self.stage, results)
+        if view == ERRORS and all(result.error is None for result in self.results()):
+            view = RESULTS
+        if view == RESULTS and not self.results():
+            view = CLIPPING
+        self.view, (results, errors) = view, self._order_results(view)
+        if view == ERRORS:
+            layout = views.spread_errors(self.stage, errors)
+        elif view == RESULTS:
+            layout = views.spread_results(self.stage, results)
         else:
-            view = CLIPPING if view in (RESULTS, ERRORS) else view
-            subject = views.stack_view(self.stage, view, self.sources.current, self.shot)
-        if view != ERRORS:
-            views.remove_errors(self.stage)
+            layout = views.stack_view(self.stage, view, self.sources.current, self.shot)
         if refit:
-            self.stage.fit(subject)
-        self.view = view
+            self.stage.refit()
+        self.stage.arrange(self._finishing(layout, then))
+        self._preview()
         self.view_changed.emit()
 
     def look_closely(self, window: Window) -> None:
         """Zoom to a few pixels of the shot, with the mask over them."""
         assert self.shot is not None
-        self.show(MASK)
         size = [side.stop - side.start - 0.5 for side in window]
         corners = np.array([(-0.5, -0.5, 1), (*size, 1)]) @ moved(self.shot.to_world, window).T
-        self.stage.look_at(corners[:, :2])
+        self.show(MASK, then=partial(self.stage.look_at, corners[:, :2]))
 
-    def _set_shot(self, source: Any, shot: Shot) -> None:
-        self.reconstructing.cancel()
-        self._retire_results()
-        self.shot, self.shot_source = shot, source
-        contents = layers.shot_layers(shot)
-        is_painted = shot.recipe is not None and shot.recipe.painted is not None
-        # A shot that arrives during a stroke must not wipe it.
-        keep_mask = is_painted or self.pen.stroked_shape == shot.labels.shape
-        for role in _SHOT_LAYERS:
-            if role in contents:
-                self.stage.put(role, contents[role], keep_data=role == MASK and keep_mask)
-            else:
-                self.stage.remove(role)
-        self.stage.get(MASK).editable, self.stage.get(CLIPPING).editable = shot.is_paintable, False
-        self.show(self.view if self.view in contents else CLIPPING)
-        self.shot_changed.emit()
-        self.results_changed.emit()
+    def _finishing(self, layout: Steps, then: Callable[[], None] | None) -> Steps:
+        for role in (MASK, CLIPPING):
+            if (layer := self.stage.get(role)) is not None:
+                layer.editable = role == MASK and self.shot is not None and self.shot.is_paintable
+        yield from layout
+        if then:
+            then()
 
-    def _retire_results(self) -> None:
-        """An earlier shot's results leave the table. A method's layer stays until it is rerun."""
-        self.reconstructing.tell("")
-        self._drop(self.results(DESIGNS))
-        self._retire(list(self._results.values()))
+    def _order_results(self, view: str) -> tuple[list[Hashable], list[Hashable]]:
+        """The keys of the shown board's layers and of its error maps, which last while in view."""
+        board = self.boards.shown
+        results: dict[Hashable, layers.LayerData] = {}
+        errors: dict[Hashable, layers.LayerData] = {}
+        if board is not None:
+            if board.shot is not self.shot and view in (RESULTS, ERRORS):
+                results[_REFERENCE] = layers.reference_layer(board.shot)
+            results |= {
+                r.key: layers.result_layer(board.shot, r, board.window) for r in board.results
+            }
+            if view == ERRORS:
+                errors |= enumerate(layers.error_layers(board.shot, board.results, board.window))
+        self.stage.order_all(RESULT_ROLE, results)
+        self.stage.order_all(ERROR_ROLE, errors)
+        own: list[Hashable] = [] if _REFERENCE in results else [self.best_picture]
+        return own + [(RESULT_ROLE, name) for name in results], [(ERROR_ROLE, n) for n in errors]
 
-    def _retire(self, results: Sequence[Result]) -> None:
-        for result in results:
-            self.stage.rename(self._results.pop(result.key).key, f"{result.title} (earlier shot)")
+    def _preview(self) -> None:
+        """While the picture is in view it follows the shot. Otherwise a stale one goes."""
+        shot = self.shot
+        if shot is self._previewed:
+            return
+        self.previewing.cancel()
+        if shot is None or self.view != PICTURE:
+            self._previewed = None
+            self.stage.order(PICTURE, None)
+            return
 
-    def _drop(self, results: Sequence[Result]) -> None:
-        if results:
-            self.viewer.canvas.grid.enabled = False
-        for result in results:
-            self.stage.remove(self._results.pop(result.key).key)
+        def work(link: Link) -> Iterator[Array]:
+            yield quick_picture(shot, link)
 
-    def _add_results(self, outcome: Outcome, is_alone: bool) -> None:
-        results, reasons = outcome
+        def deliver(picture: Array) -> None:
+            self.stage.order(PICTURE, layers.picture_layer(shot, picture, PICTURE))
+            self.show(self.view)
+
+        self._previewed = shot
+        self.previewing.start("Developing the picture", work, deliver)
+
+    def _add(self, board: Board, outcome: Outcome) -> None:
+        (board.results, reasons), earlier = outcome, self.boards.shown
+        is_alone, newest = len(board.results) + len(reasons) == 1, board.results[:1]
         for reason in reasons:
             (self.reconstructing.fail if is_alone else notify_warning)(reason)
-        if not results or self.shot is None:
-            self.results_changed.emit()
+        if not newest:
             return
-        window, earlier = results[0].window, self.results()
-        self._drop([r for r in self.results(REGION) if window not in (None, r.window)])
-        peers, is_own = self.results(results[0].group), results[0].has_own_exposure
-        self._retire([peer for peer in peers if peer.has_own_exposure != is_own])
-        for result in results:
-            self._results[result.key] = result
-            self.stage.put(result.key, layers.result_layer(self.shot, result))
-        self.group = results[0].group
-        is_elsewhere = not earlier or earlier[0].window != window
-        self.show(ERRORS if self.view == ERRORS else RESULTS, refit=is_elsewhere)
-        self.viewer.layers.selection.active = self.stage.get(results[0].key)
-        self.reconstructing.tell(_summary(results[0]) if is_alone else "")
-        self.results_changed.emit()
+
+        def select() -> None:
+            self.viewer.layers.selection.active = self.layer_of(newest[0])
+
+        self.boards.add(board)
+        is_elsewhere = earlier is None or earlier.window != board.window
+        self.show(ERRORS if self.view == ERRORS else RESULTS, refit=is_elsewhere, then=select)
+        self.reconstructing.tell(_summary(newest[0]) if is_alone else "")
 
     def _on_opened(self, layer: Any) -> None:
         """Another reader's layer is shown as napari would show it, among the user's others."""
@@ -279,8 +323,8 @@ class Session(QObject):
             return
         self.simulating.cancel()
         self.sources.current, self.view = layer, SCENE
-        self.stage.step_aside()
-        self.stage.fit(layer)
+        self.stage.refit()
+        self.stage.arrange(self.stage.step_aside(layer))
         self.view_changed.emit()
         self.sources.changed.emit()
 
@@ -288,20 +332,23 @@ class Session(QObject):
         show_through_curve(event.value, self.stage.display)
 
     def _on_removed(self, event: Any) -> None:
+        """To delete a result's layer discards the result, and to delete all starts anew."""
         key = self.stage.forget(event.value)
-        if self._results.pop(key, None):
-            self.group = self.group if self.results() else next(iter(self.groups), WHOLE)
-            self.results_changed.emit()
+        if gone := [result for result in self.results() if key == (RESULT_ROLE, result.key)]:
+            self.boards.discard(gone)
+        if key == PICTURE:
+            self._previewed = None
         if key in _SHOT_LAYERS and not any(map(self.stage.get, _SHOT_LAYERS)):
-            self.reconstructing.cancel()
             self.shot = self.shot_source = None
-            self._results.clear()
-            self.stage.give_back()
+            self.stage.arrange(self.stage.give_back())
             self.shot_changed.emit()
-            self.results_changed.emit()
         if not self.viewer.layers:
-            self.simulating.cancel()
+            for worker in (self.simulating, self.reconstructing, self.previewing):
+                worker.cancel()
+            self.shot = self.shot_source = None
+            self.stage.withdraw()
             self.pins.trials = ()
+            self.boards.clear()
 
     def _on_cursor(self) -> None:
         self.cursor_moved.emit()

@@ -1,16 +1,20 @@
 """The viewer's layers: putting ours there, updating them, and choosing which are seen."""
 
+import itertools
 import math
 import weakref
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_hbe.balance import as_shot
 from napari_hbe.canvas import guard_removals
 from napari_hbe.layers import LayerData, tag_of
+from napari_hbe.pyramids import full_size, pixels_of
 from napari_hbe.screen import show_through_curve
+from napari_hbe.tasks import Stepper, Steps
 from napari_hbe.tone import Display
 
 FONT_POINTS = 8
@@ -19,15 +23,22 @@ _FILL = 0.98
 
 
 class Stage:
-    """Our layers are known by a key, so that they survive being renamed and never pile up."""
+    """Our layers are known by a key, so that they survive being renamed and never pile up.
+
+    Changes are ordered, and then made a step at a time. The methods that return `Steps` are for
+    the layouts that `arrange` takes.
+    """
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self._layers: dict[Hashable, Any] = {}
         self._names: dict[Hashable, str] = {}
+        self._places: dict[Hashable, int] = {}
         self._hidden: weakref.WeakSet[Any] = weakref.WeakSet()
         self._named: weakref.WeakSet[Any] = weakref.WeakSet()
-        self.display = Display()
+        self._orders: dict[Hashable, LayerData | None] = {}
+        self._owes_fit = False
+        self.display, self.stepper = Display(), Stepper()
         guard_removals(viewer)
 
     @property
@@ -39,32 +50,66 @@ class Stage:
         """The layer under ``key``, or None."""
         return self._layers.get(key)
 
-    def all_keys(self) -> list[Hashable]:
-        """The keys of the layers that are there."""
-        return list(self._layers)
+    def order(self, key: Hashable, content: LayerData | None) -> None:
+        """Have the layer under ``key`` hold ``content``, or go. With no data, it keeps its own."""
+        self._orders[key] = content
 
-    def put(self, key: Hashable, content: LayerData, *, keep_data: bool = False) -> Any:
-        """Update the layer under ``key``, or add it, hidden."""
+    def order_all(self, family: str, contents: Mapping[Hashable, LayerData]) -> None:
+        """Have these be the only layers whose keys are ``(family, name)``."""
+        for key in [*self._layers, *self._orders]:
+            if isinstance(key, tuple) and key[0] == family:
+                self._orders[key] = None
+        self._orders |= {(family, name): content for name, content in contents.items()}
+
+    def withdraw(self) -> None:
+        """Drop the orders that have not been carried out."""
+        self._orders.clear()
+
+    def arrange(self, layout: Steps) -> None:
+        """Carry out the orders and then ``layout``, in place of any earlier layout."""
+        self.stepper.start(itertools.chain(self._carry_out(), layout))
+
+    def _carry_out(self) -> Steps:
+        """Removals come last, since a layer that is to go may do for one that is to come."""
+        while self._orders and self.viewer is not None:
+            key = min(self._orders, key=lambda key: self._orders[key] is None)
+            content, layer = self._orders[key], self.get(key)
+            if content and layer is None:
+                layer = self._take_spare(key, content[0])
+            if content and layer is not None and _can_hold(layer, content[0]):
+                del self._orders[key]
+                self._rename(key, content[1]["name"])
+                self.refill(layer, content[0], content[1])
+            elif layer is not None:
+                self._places[key] = self.viewer.layers.index(layer)
+                self.viewer.layers.remove(self._layers.pop(key))
+            elif self._orders.pop(key) and content and content[0] is not None:
+                self._insert(key, content)
+            yield
+        self._places.clear()
+
+    def _take_spare(self, key: Hashable, data: Any) -> Any:
+        for other, layer in self._layers.items():
+            is_kin = isinstance(key, tuple) and isinstance(other, tuple) and key[0] == other[0]
+            if is_kin and self._orders.get(other, True) is None and _can_hold(layer, data):
+                self._layers[key], self._names[key] = self._layers.pop(other), layer.name
+                return layer
+        return None
+
+    def _insert(self, key: Hashable, content: LayerData) -> None:
+        """The layer is hidden, and the user's selection stays."""
         data, keywords, kind = content
-        layer = self.get(key)
-        if layer is not None and _can_hold(layer, data):
-            self.rename(key, keywords["name"])
-            self.refill(layer, None if keep_data else data, keywords)
-            return layer
-        position = len(self.viewer.layers) if layer is None else self.viewer.layers.index(layer)
-        self.remove(key)
-        layer = Layer.create(data, keywords | {"visible": False}, kind)
+        layer, layers = Layer.create(data, keywords | {"visible": False}, kind), self.viewer.layers
         self._layers[key], self._names[key] = layer, layer.name
-        selected = set(self.viewer.layers.selection)
-        self.viewer.layers.insert(position, layer)
+        selected = set(layers.selection)
+        layers.insert(self._places.pop(key, len(layers)), layer)
         if selected:
-            self.viewer.layers.selection = selected
-        return layer
+            layers.selection = selected
 
     def refill(self, layer: Any, data: Any, keywords: dict[str, Any]) -> None:
         """Give a layer new contents, and leave its name. With ``data`` None, it keeps its own."""
         layer.metadata.update(keywords["metadata"])
-        if data is not None:
+        if data is not None and as_shot(pixels_of(layer)) is not full_size(data, keywords):
             layer.data = data
         if not np.array_equal(layer.affine.affine_matrix[-3:, -3:], keywords["affine"]):
             layer.affine = keywords["affine"]
@@ -72,16 +117,11 @@ class Stage:
             setattr(layer, name, keywords[name])
         show_through_curve(layer, self.display)
 
-    def rename(self, key: Hashable, name: str) -> None:
+    def _rename(self, key: Hashable, name: str) -> None:
         """Change a layer's name, unless the user has."""
         layer = self._layers[key]
         if layer.name.partition(" [")[0] == self._names[key].partition(" [")[0]:
             layer.name = self._names[key] = name
-
-    def remove(self, key: Hashable) -> None:
-        """Take the layer under ``key`` away, if there is one."""
-        if (layer := self._layers.pop(key, None)) is not None:
-            self.viewer.layers.remove(layer)
 
     def forget(self, layer: Any) -> Hashable:
         """Note that the user deleted ``layer``, and give the key that it had, if any."""
@@ -96,47 +136,72 @@ class Stage:
         for layer in self.viewer.layers:
             show_through_curve(layer, display)
 
-    def stack(self, layers: Sequence[Any]) -> None:
-        """Show these, one over the other, and no other image. The user's annotations stay."""
-        was_grid = self.viewer.canvas.grid.enabled
-        self.viewer.canvas.grid.enabled = False
-        shown = self._show_only(layers, in_grid=False)
-        if was_grid and shown:
-            self.fit(shown[0])
+    def share_limits(self, event: Any) -> None:
+        """Give the contrast limits of a layer that has changed them to the rest of its family."""
+        keys = [key for key in self._layers if isinstance(key, tuple)]
+        families = [key[0] for key in keys if self._layers[key] is event.source]
+        for layer in (self._layers[key] for key in keys if key[0] in families):
+            if layer.contrast_limits != event.source.contrast_limits:
+                layer.contrast_limits = event.source.contrast_limits
 
-    def step_aside(self) -> None:
+    def stack(self, layers: Sequence[Any]) -> Steps:
+        """Show these, one over the other, and no other image. The user's annotations stay."""
+        shown = [layer for layer in layers if layer is not None]
+        self._owes_fit |= self.viewer.canvas.grid.enabled
+        self.viewer.canvas.grid.enabled = False
+        yield
+        yield from self._show_only(shown, in_grid=False)
+        self._settle(shown[0] if shown else None)
+
+    def step_aside(self, subject: Any) -> Steps:
         """Hide our own layers, and leave the user's as they are."""
         self.viewer.canvas.grid.enabled = False
-        for layer in self.viewer.layers:
+        for layer in self._each_layer():
             if layer in self._layers.values():
-                layer.visible = False
+                self._show(layer, False)
             elif layer in self._hidden and not isinstance(layer, Image):
                 self._show(layer, True)
+            yield
+        self._settle(subject)
 
-    def give_back(self) -> None:
+    def give_back(self) -> Steps:
         """Show again those of the user's layers that a view hid."""
         self.viewer.canvas.grid.enabled = False
-        for layer in list(self._hidden):
+        for layer in filter(self._hidden.__contains__, self._each_layer()):
             self._show(layer, True)
+            yield
 
-    def spread(self, layers: Sequence[Any], subject: Any) -> None:
+    def spread(self, layers: Sequence[Any], subject: Any) -> Steps:
         """Show only these, side by side under one camera. A new layout is fitted to ``subject``."""
-        grid = self.viewer.canvas.grid
-        shape = self._roomiest_grid(sum(layer is not None for layer in layers), subject)
-        is_new = not grid.enabled or grid.shape != shape
-        if is_new:
-            grid.enabled = False
-        self._show_only(layers, in_grid=True)
-        grid.stride, grid.spacing, grid.shape = 1, _GAP_PIXELS, shape
-        grid.enabled = True
-        if is_new:
-            self.fit(subject)
+        grid, shown = self.viewer.canvas.grid, [layer for layer in layers if layer is not None]
+        shape = self._roomiest_grid(len(shown), subject)
+        if not grid.enabled or grid.shape != shape:
+            grid.enabled, self._owes_fit = False, True
+            yield
+        yield from self._show_only(shown, in_grid=True)
+        for name, value in {
+            "stride": 1,
+            "spacing": _GAP_PIXELS,
+            "shape": shape,
+            "enabled": True,
+        }.items():
+            setattr(grid, name, value)
+            yield
+        self._settle(subject)
 
-    def fit(self, layer: Any) -> None:
-        """Zoom so that ``layer`` fills the canvas, or its cell of it."""
-        if layer is not None:
-            margin = np.abs(layer.extent.step[-2:]) / 2
-            self.look_at(layer.extent.world[:, -2:] + (-margin, margin))
+    def refit(self) -> None:
+        """Have the next layout end with its subject filling the canvas, or its cell of it."""
+        self._owes_fit = True
+
+    def _settle(self, subject: Any) -> None:
+        if self._owes_fit and subject is not None:
+            margin = np.abs(subject.extent.step[-2:]) / 2
+            self.look_at(subject.extent.world[:, -2:] + (-margin, margin))
+        self._owes_fit = False
+
+    def _each_layer(self) -> Iterator[Any]:
+        """The user may delete layers between two steps."""
+        return (layer for layer in list(self.viewer.layers) if layer in self.viewer.layers)
 
     def look_at(self, corners: Any) -> None:
         """Fill the canvas with the rectangle between two points of the world.
@@ -158,25 +223,28 @@ class Stage:
         if layer.visible != is_shown:
             layer.visible = is_shown
 
-    def _show_only(self, layers: Sequence[Any], *, in_grid: bool) -> list[Any]:
+    def _show_only(self, shown: list[Any], *, in_grid: bool) -> Steps:
         """Points, labels and shapes would each take a cell of a grid, so they sit it out."""
-        shown = [layer for layer in layers if layer is not None]
-        for layer in self.viewer.layers:
+        for layer in self._each_layer():
             if in_grid or layer in shown or isinstance(layer, Image) or tag_of(layer.metadata):
                 self._show(layer, layer in shown)
             elif layer in self._hidden:
                 self._show(layer, True)
+            yield
             if in_grid and layer in shown:
                 layer.name_overlay.font_size, layer.name_overlay.visible = FONT_POINTS, True
                 self._named.add(layer)
             elif layer in self._named:
                 layer.name_overlay.visible = False
                 self._named.discard(layer)
+            yield
         # The first is at the bottom of a stack, and at the top left of a grid.
         order = self.viewer.layers
-        if shown and order.index(shown[0]) > (lowest := min(map(order.index, shown))):
-            order.move(order.index(shown[0]), lowest)
-        return shown
+        for place, layer in enumerate(shown):
+            later = [order.index(each) for each in shown[place:] if each in order]
+            if layer in order and later[0] > min(later):
+                order.move(later[0], min(later))
+                yield
 
     def _roomiest_grid(self, count: int, subject: Any) -> tuple[int, int]:
         size = np.array(self.viewer.canvas.size) / (np.ptp(subject.extent.world, axis=0)[-2:] + 1)
@@ -186,6 +254,8 @@ class Stage:
 
 def _can_hold(layer: Any, data: Any) -> bool:
     """A layer keeps its number of axes, and a pyramid its levels."""
+    if data is None:
+        return True
     if isinstance(data, list):
         return bool(layer.multiscale and layer.data.shapes == tuple(level.shape for level in data))
     return bool(not layer.multiscale and layer.data.ndim == data.ndim)

@@ -22,6 +22,9 @@ from napari_hbe.notices import cause_of, collected_caveats, notify_error, notify
 
 _POLL_MILLISECONDS = 30
 _SWITCH_SECONDS = 1e-4
+# A stepper takes steps for this long, and then pauses.
+_TURN_SECONDS = 0.05
+_PAUSE_MILLISECONDS = 1
 
 
 @dataclass
@@ -45,6 +48,7 @@ class Link:
 
 
 Work: TypeAlias = Callable[[Link], Iterator[Any]]
+Steps: TypeAlias = Iterator[None]
 Value = TypeVar("Value")
 
 
@@ -131,6 +135,45 @@ class Worker(QObject):
         self._start_next()
 
 
+class Stepper(QObject):
+    """Runs a generator on the GUI thread, and lets the window answer between its steps.
+
+    This is for work on layers, which no other thread may do, and each of which takes napari a
+    good part of a second. Like a `Worker`, it has a ``link`` while it runs.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.link: Link | None = None
+        self._steps: Steps = iter(())
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._advance)
+
+    def start(self, steps: Steps) -> None:
+        """Run ``steps`` soon, in place of any that are left."""
+        self._steps, self.link = steps, Link("")
+        self._timer.start(0)
+
+    def cancel(self) -> None:
+        """Leave out the remaining steps."""
+        self._steps = iter(())
+
+    def finish(self) -> None:
+        """Return when the steps are done. The window goes on answering."""
+        _answer_while(lambda: self.link is not None)
+
+    def _advance(self) -> None:
+        steps, deadline = self._steps, time.monotonic() + _TURN_SECONDS
+        try:
+            for _ in steps:
+                if steps is not self._steps or time.monotonic() > deadline:
+                    self._timer.start(_PAUSE_MILLISECONDS)
+                    break
+        finally:
+            self.link = self.link if self._timer.isActive() else None
+
+
 def wait_for(function: Callable[[], Value]) -> Value:
     """What ``function`` returns. It runs in a thread while the window goes on answering.
 
@@ -139,12 +182,7 @@ def wait_for(function: Callable[[], Value]) -> Value:
     link = Link("")
     thread = threading.Thread(target=_run, args=(lambda _: iter([function()]), link), daemon=True)
     thread.start()
-    if QCoreApplication.instance() and threading.current_thread() is threading.main_thread():
-        loop, timer = QEventLoop(), QTimer()
-        timer.timeout.connect(lambda: None if thread.is_alive() else loop.quit())
-        timer.start(_POLL_MILLISECONDS)
-        loop.exec()
-        timer.stop()
+    _answer_while(thread.is_alive)
     thread.join()
     for caveat in link.caveats:
         notify_warning(caveat)
@@ -152,6 +190,15 @@ def wait_for(function: Callable[[], Value]) -> Value:
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
+
+
+def _answer_while(is_busy: Callable[[], bool]) -> None:
+    if QCoreApplication.instance() and threading.current_thread() is threading.main_thread():
+        loop, timer = QEventLoop(), QTimer()
+        timer.timeout.connect(lambda: None if is_busy() else loop.quit())
+        timer.start(_POLL_MILLISECONDS)
+        loop.exec()
+        timer.stop()
 
 
 def _run(work: Work, link: Link) -> None:

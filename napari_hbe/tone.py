@@ -10,6 +10,7 @@ import numpy as np
 
 import hbe_sim
 from hbe_sim import Array
+from napari_hbe.balance import AS_SHOT, Balance
 
 VIEWS = {"global": "Tone-mapped", "mantiuk": "Mantiuk", "log": "Log"}
 _FITTED_SIDE = 128
@@ -28,10 +29,11 @@ _COLOUR_GAMMAS = {
 
 @dataclass(frozen=True)
 class Display:
-    """One of `VIEWS`, and the stops by which to brighten."""
+    """One of `VIEWS`, the stops by which to brighten, and the white balance."""
 
     view: str = "global"
     exposure: float = 0.0
+    balance: Balance = AS_SHOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,12 @@ class Tone:
     def __init__(self, reference: Array) -> None:
         self._light = sample_of(reference)
         self._looks: dict[tuple[str, bool], Look] = {}
-        # Fitted now, while this is off the GUI thread.
-        self.look(Display(), in_colour=reference.ndim == 3)
+        self.prepare(Display())
+
+    def prepare(self, display: Display) -> None:
+        """Fit a curve ahead of its use, off the GUI thread."""
+        for in_colour in (False, True):
+            self.look(display, in_colour=in_colour)
 
     def look(self, display: Display, *, in_colour: bool) -> Look:
         """The settings that draw an image of this light as ``display`` says."""

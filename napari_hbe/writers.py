@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import hbe_sim
+from napari_hbe.balance import AS_SHOT, Balance, white_balance_of
 from napari_hbe.layers import MASK, Tag, tag_of
 from napari_hbe.pyramids import full_size
 from napari_hbe.results import Result
@@ -46,13 +47,16 @@ def write_capture(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
     return [path]
 
 
-def write_result(path: str, shot: Shot, result: Result) -> None:
+def write_result(path: str, shot: Shot, result: Result, balance: Balance) -> None:
     """Write a reconstruction as ``hbe-sim reconstruct`` does: upright, or as a DNG to develop."""
     protect(path, shot.source)
+    capture, restored = result.entry.capture, result.entry.reconstruction
+    assert restored is not None
     if Path(path).suffix.lower() == ".dng":
-        hbe_sim.write_result_dng(path, result.irradiance, result.entry.capture, source=shot.file)
+        hbe_sim.write_result_dng(path, restored.irradiance, capture, source=shot.file)
     else:
-        hbe_sim.write_image(path, hbe_sim.develop(result.irradiance, result.entry.capture))
+        white_balance = white_balance_of(balance, capture) if capture.cfa else AS_SHOT
+        hbe_sim.write_image(path, hbe_sim.develop(restored, capture, white_balance=white_balance))
 
 
 def protect(path: str, source: str | Path | None) -> None:

@@ -39,7 +39,8 @@ class ComparePanel(Panel):
 
     def build(self) -> None:
         session = self.session
-        self.area = combo(tip="Which results are compared.")
+        self.area = combo(tip="Which results are compared. Earlier ones stay in this list.")
+        self.discard = button("Discard", "Forget the results in this table.", self._discard)
         self.table = ScoreTable()
         self.note, self.verdict = label(wrap=True), label(wrap=True)
         self.captions, self.readings = label(), label()
@@ -56,7 +57,8 @@ class ComparePanel(Panel):
         self.area.activated.connect(self._choose_group)
         self.views.group.buttonClicked.connect(self._choose_view)
         self.plots.group.buttonClicked.connect(self._show_plot)
-        session.results_changed.connect(self._show_results)
+        session.boards.changed.connect(self._show_results)
+        session.shot_changed.connect(self._show_note)
         session.reconstructing.changed.connect(self._show_note)
         session.view_changed.connect(self._show_view)
         session.pen.shapes_changed.connect(self._show_profile)
@@ -65,9 +67,10 @@ class ComparePanel(Panel):
         self._show_view()
 
     def _lay_out(self) -> None:
+        self._board_row = row(self.area, self.discard)
         self._pixel = row(self.captions, self.readings)
         self._plot_row = row(self.plots, self.draw)
-        for part in (self.area, self.table, self.note, self._plot_row):
+        for part in (self._board_row, self.table, self.note, self._plot_row):
             self.body.addWidget(part)
         self.body.addWidget(self.bands, 1)
         self.body.addWidget(self.plot, 1)
@@ -79,20 +82,28 @@ class ComparePanel(Panel):
         for text in (self.captions, self.readings):
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.draw.setFixedWidth(90)
+        self.discard.setFixedWidth(70)
         self.footer.addWidget(Activity(self.session.simulating, patience=0.5, only_failures=True))
         for part in (self.working, self.views, row(self.export, self.copy)):
             self.footer.addWidget(part)
 
+    @property
+    def _shot(self) -> Shot | None:
+        """That of the results, or else the current one."""
+        board = self.session.boards.shown
+        return board.shot if board else self.session.shot
+
     def _show_results(self) -> None:
         session, results = self.session, self.session.results()
-        self.table.show_results(session.shot, results, _colours(results))
+        self.table.show_results(self._shot, results, _colours(results))
         self.area.clear()
-        self.area.addItems(session.groups)
-        self.area.setCurrentText(session.group)
-        self.area.setVisible(len(session.groups) > 1)
+        for number, board in enumerate(session.boards.all, 1):
+            self.area.addItem(f"{number}. {board.title}")
+            if board is session.boards.shown:
+                self.area.setCurrentIndex(number - 1)
         for control in (self.export, self.copy, self.views):
             control.setEnabled(bool(results))
-        for part in (self.table, self._plot_row):
+        for part in (self._board_row, self.table, self._plot_row):
             part.setVisible(bool(results))
         has_truth = any(result.error is not None for result in results)
         self.views.buttons[ERRORS].setEnabled(has_truth)
@@ -100,7 +111,7 @@ class ComparePanel(Panel):
         if results and not has_truth:
             self.plots.mark(_PROFILE)
         self.readings.setMinimumHeight(self.readings.fontMetrics().height() * (4 + len(results)))
-        verdict = verdict_of(session.shot, results) if session.shot and results else ""
+        verdict = verdict_of(self._shot, results) if self._shot and results else ""
         self.verdict.setText(verdict.replace("hbe-sim design", "the Search button"))
         self.worker.tell("")
         colours = _colours(results)
@@ -113,7 +124,7 @@ class ComparePanel(Panel):
     def _show_note(self) -> None:
         session = self.session
         is_waiting = session.reconstructing.link and not session.results()
-        self.note.setText("" if is_waiting else _note(session.shot, session.results()))
+        self.note.setText("" if is_waiting else _note(self._shot, session.results()))
         self.note.setVisible(bool(self.note.text()))
 
     def _show_plot(self) -> None:
@@ -127,7 +138,7 @@ class ComparePanel(Panel):
         self.views.mark(self.session.view)
 
     def _show_pixel(self) -> None:
-        shot, facts = self.session.shot, []
+        shot, facts = self._shot, []
         if shot is not None:
             cursor = np.array(self.session.viewer.cursor.position[-2:])
             point = drawing.to_pixels(cursor, shot.to_world)
@@ -137,7 +148,7 @@ class ComparePanel(Panel):
         self.readings.setText("\n".join(reading for _, reading in facts))
 
     def _show_profile(self) -> None:
-        shot, results = self.session.shot, self.session.results()
+        shot, results = self._shot, self.session.results()
         if shot is None:
             self.plot.show_lines([], "")
             return
@@ -160,7 +171,11 @@ class ComparePanel(Panel):
         return probes.pixels_along(ends), f"row {middle}"
 
     def _choose_group(self) -> None:
-        self.session.compare(self.area.currentText())
+        self.session.compare(self.session.boards.all[self.area.currentIndex()])
+
+    def _discard(self) -> None:
+        self.session.boards.discard(self.session.results())
+        self.session.compare(self.session.boards.shown)
 
     def _choose_view(self, control: Any) -> None:
         self.session.show(control.text())
@@ -171,7 +186,7 @@ class ComparePanel(Panel):
         self.session.pen.draw("line", over=self.session.best_picture)
 
     def _export(self) -> None:
-        shot, results = self.session.shot, self.session.results()
+        shot, results = self._shot, self.session.results()
         folder = QFileDialog.getExistingDirectory(self, "Folder for report.html and results.csv")
         if not folder or shot is None:
             return
@@ -182,7 +197,7 @@ class ComparePanel(Panel):
         self.worker.start("Writing the report", work, self.worker.tell)
 
     def _copy(self) -> None:
-        shot, results, file = self.session.shot, self.session.results(), None
+        shot, results, file = self._shot, self.session.results(), None
         assert shot is not None
         with self.reporting():
             if not (has_name(shot) or results[0].design):

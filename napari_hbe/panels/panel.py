@@ -6,20 +6,17 @@ from contextlib import contextmanager
 from typing import Any, ClassVar, Self, cast
 
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QSlider, QWidget
-from superqt.utils import signals_blocked
+from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
 
 import hbe_sim
 from napari_hbe.docks import RECONSTRUCT
 from napari_hbe.notices import cause_of, collected_caveats, notify_warning
-from napari_hbe.panels.widgets import button, column, combo, label, row, wheel_proof, with_tip
+from napari_hbe.panels.display import DisplayBar
+from napari_hbe.panels.widgets import button, column, label, row
 from napari_hbe.results import Run
-from napari_hbe.session import Session, session_of
+from napari_hbe.session import session_of
 from napari_hbe.tasks import Worker
-from napari_hbe.tone import VIEWS, Display
 
-_MOST_STOPS = 12
-_STEPS_PER_STOP = 4
 _PROGRESS_STEPS = 1000
 _SLOW_START_SECONDS = 3
 _MAIN_BUTTON = """
@@ -139,41 +136,3 @@ class Activity(QWidget):
             is_slow = not link.fraction and seconds > _SLOW_START_SECONDS and not self.patience
             note = " The first run of a method compiles it, which takes a while." * is_slow
             self.doing.setText(f"{link.label}: {int(seconds)} s.{note}")
-
-
-class DisplayBar(QWidget):
-    """The session's one exposure and curve, within reach whichever panel is on top."""
-
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self.exposure = with_tip(
-            wheel_proof(QSlider(Qt.Orientation.Horizontal)),
-            "Shows every scene, truth and result brighter or darker. It changes no value.",
-        )
-        self.exposure.setRange(-_MOST_STOPS * _STEPS_PER_STOP, _MOST_STOPS * _STEPS_PER_STOP)
-        self.exposure.setPageStep(_STEPS_PER_STOP)
-        self._stops = label()
-        self._stops.setMinimumWidth(self._stops.fontMetrics().horizontalAdvance("+12.25 EV"))
-        self.view = combo(
-            ((title, view) for view, title in VIEWS.items()),
-            "How the range of light is fitted to the screen. All results share the truth's curve.",
-        )
-        self.view.setFixedWidth(self.view.fontMetrics().horizontalAdvance(VIEWS["global"]) + 52)
-        self.exposure.valueChanged.connect(self._apply)
-        self.view.activated.connect(self._apply)
-        session.display_changed.connect(self._follow)
-        column(self).addWidget(row(label("View"), self.exposure, self._stops, self.view))
-        self._follow()
-
-    def _apply(self) -> None:
-        display = Display(self.view.currentData(), self.exposure.value() / _STEPS_PER_STOP)
-        if display != self._session.stage.display:
-            self._session.set_display(display)
-
-    def _follow(self) -> None:
-        display = self._session.stage.display
-        with signals_blocked(self.exposure):
-            self.exposure.setValue(round(display.exposure * _STEPS_PER_STOP))
-        self.view.setCurrentIndex(self.view.findData(display.view))
-        self._stops.setText(f"{display.exposure:+g} EV")

@@ -45,7 +45,7 @@ class Plot(FigureCanvasQTAgg):
         session.theme_changed.connect(self._follow_theme)
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 130)
+        return QSize(300, 150)
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()

@@ -54,7 +54,7 @@ class ReconstructPanel(Panel):
         self._lay_out()
         self.method.choice.currentIndexChanged.connect(self._describe)
         self.session.shot_changed.connect(self._describe)
-        self.session.results_changed.connect(self._enable)
+        self.session.boards.changed.connect(self._enable)
         self.worker.changed.connect(self._enable)
         if default := next((m for m in hbe_sim.list_methods() if m.default), None):
             self.method.choose(default.name)
@@ -106,18 +106,19 @@ class ReconstructPanel(Panel):
 
     def _selected(self) -> Result:
         results, active = self.session.results(), self.session.viewer.layers.selection.active
-        return next((r for r in results if self.session.stage.get(r.key) is active), results[-1])
+        return next((r for r in results if self.session.layer_of(r) is active), results[-1])
 
     def _save(self) -> None:
-        shot, result, saving = self.session.shot, self._selected(), self.session.exporting
-        assert shot is not None
+        board, result, saving = self.session.boards.shown, self._selected(), self.session.exporting
+        assert board is not None
+        shot, balance = board.shot, self.session.display.balance
         with self.reporting():
             name = f"{Path(shot.name).stem}-{result.entry.method}.exr"
-            if file := file_to_save(self, f"Save {result.title}", name, _RESULT_FILES):
+            if file := file_to_save(self, f"Save {result.entry.title}", name, _RESULT_FILES):
 
                 def work(link: Link) -> Iterator[str]:
-                    writers.write_result(str(file), shot, result)
-                    yield f"Saved {result.title} as {file}"
+                    writers.write_result(str(file), shot, result, balance)
+                    yield f"Saved {result.entry.title} as {file}"
 
                 saving.start("Saving", work, saving.tell)
 

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QCheckBox
 from superqt.utils import QSignalDebouncer
 
 import hbe_sim
 from napari_hbe import coverage, designs, docks
-from napari_hbe.layers import CLIPPING, MASK, RAW
+from napari_hbe.layers import CLIPPING, MASK, PICTURE, RAW
 from napari_hbe.panels.design import DesignForm
 from napari_hbe.panels.frame import FrameForm
 from napari_hbe.panels.legend import Legend
-from napari_hbe.panels.panel import Panel
+from napari_hbe.panels.panel import Activity, Panel
 from napari_hbe.panels.pins import PinList
 from napari_hbe.panels.plots import SnrPlot
 from napari_hbe.panels.source import SourceRow
@@ -45,6 +45,7 @@ _VIEWS = {
     MASK: "Each pixel's level, in colour over the raw frame. Zoom in to see the pattern.",
     RAW: "What the sensor records.",
     CLIPPING: "The raw frame, with saturated pixels in red and under-exposed ones in blue.",
+    PICTURE: "The finished picture, restored quickly. It follows the shot while it is in view.",
 }
 
 
@@ -65,6 +66,7 @@ class SensorPanel(Panel):
         self.soon.triggered.connect(self._follow)
         for signal in (self.source.edited, self.form.edited, self.live.clicked):
             signal.connect(self._follow_soon)
+        self.form.tile.toggled.connect(self._show_tile)
         self.pins.chosen.connect(self._recall)
         self.views.group.buttonClicked.connect(self._choose_view)
         self.session.sources.changed.connect(self._show_source)
@@ -105,11 +107,17 @@ class SensorPanel(Panel):
         self.body.addWidget(self.source)
         self.body.addWidget(self.form)
         self.body.addLayout(self._frame_forms)
-        self.body.addWidget(self.range)
-        self.body.addWidget(self.plot, 1)
         self.body.addStretch()
         self._design_actions = row(self.pin, self.compare, self.search, self.load, self.save)
-        for part in (self.legend, self.views, row(self.simulate, self.read, self.live)):
+        self.previewing = Activity(self.session.previewing, _PATIENCE_SECONDS, only_failures=True)
+        self.footer.insertWidget(0, self.range)
+        self.footer.insertWidget(1, self.plot)
+        for part in (
+            self.previewing,
+            self.legend,
+            self.views,
+            row(self.simulate, self.read, self.live),
+        ):
             self.footer.addWidget(part)
         self.footer.addWidget(self._design_actions)
         self.footer.addWidget(self.pins)
@@ -264,6 +272,13 @@ class SensorPanel(Panel):
             if file := file_to_save(self, "Save the design", "design.toml", {".toml": "Designs"}):
                 designs.save_design(design, painted, file)
                 self.worker.tell(f"Saved {file}")
+
+    def _show_tile(self, is_open: bool) -> None:
+        """The tile editor comes into sight, with the picture that follows it."""
+        if is_open and self.session.sources.scene is not None:
+            QTimer.singleShot(0, partial(self.scroller.ensureWidgetVisible, self.form.tile, 0, 0))
+            self.session.show(PICTURE)
+            self._follow_soon()
 
     def _choose_view(self, control: Any) -> None:
         self.session.show(control.text())

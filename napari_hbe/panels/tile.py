@@ -3,7 +3,7 @@
 import numpy as np
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QSizePolicy, QWidget
 from superqt.utils import signals_blocked
 
 import hbe_sim
@@ -68,7 +68,7 @@ class TileEditor(Fold):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(1)
         beside = column(tools)
-        for part in (palette, self.new_level, row(self.sides[0], label("×"), self.sides[1])):
+        for part in (palette, self.new_level, row(*self.sides)):
             beside.addWidget(part)
         beside.addStretch()
         super().__init__(
@@ -79,7 +79,10 @@ class TileEditor(Fold):
         self._brushes.idClicked.connect(self._pick)
         self.new_level.editingFinished.connect(self._add_level)
         self.exposures.editingFinished.connect(self._take_text)
+        self.sides[1].setPrefix("× ")
         for side in self.sides:
+            side.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            side.setStyleSheet("min-width: 0; padding: 1px")
             side.valueChanged.connect(self._show)
 
     def show_design(self, design: Design, seed: int, mask: Array | None = None) -> None:
@@ -117,7 +120,7 @@ class TileEditor(Fold):
         is_whole = period is not None and not np.mod(shape, period).any()
         self.note.setText(
             "Choose a filter or a level, then click the cells."
-            + " This is the sensor's corner, which a click makes its tile." * (not is_whole)
+            + " This corner of the sensor then becomes its tile." * (not is_whole)
         )
 
     def _make_cells(self, shape: tuple[int, ...]) -> None:

@@ -74,6 +74,7 @@ def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     viewer.dims.ndisplay = 2
     viewer.layers.clear()
     hand.session.set_display(Display())
+    hand.until(hand.is_idle)
 
 
 @pytest.fixture
@@ -140,8 +141,12 @@ class Hand:
         """Until the last edit has been followed, and all the work is done."""
         self.qtbot.wait(1)
         self.sensor.soon.flush()
-        self.until(lambda: not any(worker.link for worker in self.session.workers))
+        self.until(self.is_idle)
         self.qtbot.wait(1)
+        self.until(self.is_idle)
+
+    def is_idle(self):
+        return not any(worker.link for worker in self.session.workers)
 
     def until(self, condition):
         self.qtbot.waitUntil(condition, timeout=TIMEOUT)

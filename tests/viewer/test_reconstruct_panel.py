@@ -114,7 +114,8 @@ def test_a_dragged_rectangle_is_reconstructed_in_its_place_beside_the_whole_fram
     np.testing.assert_array_equal(hand.layers["Bicubic (region)"].data_to_world((0, 0)), (5, 11))
     assert hand.visible == ["Truth", "Bicubic (region)"]
     hand.tab("Compare")
-    hand.choose(hand.compare.area, "Methods on the whole frame")
+    hand.choose(hand.compare.area, "1. Methods: ramp.exr, 1, 16 blue-noise")
+    hand.wait()
     assert hand.visible == ["Truth", "Bicubic"]
 
 
@@ -135,7 +136,7 @@ def test_a_failing_method_or_a_bad_rectangle_is_named_and_the_next_run_works(han
     assert "holds no pixel" in hand.notifications[-1]
 
 
-def test_a_run_shows_progress_and_stops_on_cancel_or_when_its_shot_is_gone(hand, gate):
+def test_a_run_shows_progress_and_stops_on_cancel_or_when_every_layer_is_deleted(hand, gate):
     hand.simulate()
     hand.run("gated", wait=False)
     bar = hand.reconstruct.activity.progress
@@ -148,15 +149,14 @@ def test_a_run_shows_progress_and_stops_on_cancel_or_when_its_shot_is_gone(hand,
     assert hand.reconstruct.run.isEnabled()
     assert hand.notifications == []
 
-    for lose_the_shot in (hand.simulate, hand.layers.clear):
-        gate.entered.clear()
-        gate.left.clear()
-        hand.run("gated", wait=False)
-        hand.until(gate.entered.is_set)
-        lose_the_shot()
-        hand.until(gate.left.is_set)
-        hand.wait()
-        assert "gated" not in hand.layers
+    gate.entered.clear()
+    gate.left.clear()
+    hand.run("gated", wait=False)
+    hand.until(gate.entered.is_set)
+    hand.layers.clear()
+    hand.until(gate.left.is_set)
+    hand.wait()
+    assert "gated" not in hand.layers
 
 
 def test_closing_the_panels_and_deleting_layers_mid_run_loses_nothing(hand, gate):
@@ -225,21 +225,24 @@ def test_a_numpy_warning_in_the_worker_is_a_notification_and_freezes_nothing(han
     assert sum("divide by zero" in text for text in hand.notifications) == 1
 
 
-def test_results_of_an_earlier_shot_are_marked_and_then_updated(hand):
+def test_a_run_and_its_result_outlast_their_shot_until_they_are_discarded(hand, gate):
     hand.simulate()
-    hand.run("Bicubic")
-    layer, first = hand.layers["Bicubic"], hand.layers["Bicubic"].data
+    first = hand.session.shot
+    hand.run("gated", wait=False)
+    hand.until(gate.entered.is_set)
     hand.sensor.live.setChecked(True)
-    hand.type(hand.form.levels, hand.form.levels.text())
-    hand.wait()
-    assert layer.name == "Bicubic", "leaving a field unchanged takes no new shot"
     hand.type(hand.form.conditions.seed, "1")
+    hand.until(lambda: hand.session.shot is not first)
+    gate.open.set()
     hand.wait()
-    assert layer.name == "Bicubic (earlier shot)"
-    assert hand.compare.table.rowCount() == 0
+    assert hand.visible == ["Truth (earlier shot)", "gated"]
+    scores = hand.table()
     hand.run("Bicubic")
-    assert hand.layers["Bicubic"] is layer
-    assert not np.array_equal(layer.data, first)
+    hand.tab("Compare")
+    assert (hand.visible, hand.compare.area.count()) == (["Truth", "Bicubic"], 2)
+    hand.click(hand.compare.discard)
+    assert (hand.table(), hand.compare.area.count()) == (scores, 1)
+    assert "Bicubic" not in hand.layers
 
 
 def test_a_tick_corrects_the_cameras_faults_beside_the_uncorrected_result(hand):
