@@ -156,30 +156,32 @@ class Dump:
 
     def _is_padding(self, packing: str, step: int) -> bool:
         """Whether the bytes after each row are filler, and not pixels of a wrong layout."""
-        (rows, columns), above = self.shape, (self.layout.embedded_rows or (0,))[0]
+        rows, columns = self.shape
         length = row_bytes(columns, packing)
-        if rows - above < 4:
+        if rows < 4:
             return False
-        start = (self.layout.offset or 0) + above * step
-        lines = np.memmap(self.file, np.uint8, "r", start, (rows - above - 1, step))
+        # The last frame, since a header that was not stated would spoil the first.
+        start = (self.layout.offset or 0) + max(self.size - rows * step, 0)
+        lines = np.memmap(self.file, np.uint8, "r", start, (rows - 1, step))
         width = min(step - length, length)
         inside, outside = (
             roughness(np.ascontiguousarray(lines[:, left : left + width]).ravel(), 2 * width)
             for left in (length - width, length)
         )
-        # Rows resemble each other most at their true distance, whatever the length allows.
-        sample = lines.ravel()[lines.size // 3 :][:_SAMPLE_PIXELS]
-        if roughness(sample, 4 * length) < 0.9 * roughness(sample, 4 * step):
-            return False
         is_whole_rows = step % length == 0
         if outside == 0:
             return inside > 0 or not is_whole_rows
-        is_other_packing = any(step == row_bytes(columns, name) for name in PACKINGS)
-        like_pixels = outside < _RANDOM_ROUGHNESS and inside / 3 < outside < 3 * inside
-        is_aligned = step - length < step & -step
-        return (is_aligned or step - length <= 64) and not (
-            is_whole_rows or is_other_packing or like_pixels
+        # Rows resemble each other most at their true distance, whatever the length allows.
+        sample = lines[rows // 3 :][: _SAMPLE_PIXELS // step + 8]
+        unpadded, padded = (
+            roughness(part.ravel(), 4 * length) for part in (sample, sample[:, :length])
         )
+        is_other_packing = any(step == row_bytes(columns, name) for name in PACKINGS)
+        like_pixels = outside < _RANDOM_ROUGHNESS and (
+            is_other_packing or inside / 3 < outside < 3 * inside
+        )
+        is_aligned = step - length < step & -step or step - length <= 64
+        return is_aligned and not (is_whole_rows or like_pixels or unpadded < 0.9 * padded)
 
 
 def suggest_shapes(path: PathLike, packing: str = "uint16") -> list[tuple[int, int]]:

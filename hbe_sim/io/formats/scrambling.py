@@ -11,7 +11,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import HbeWarning
-from hbe_sim.io.formats.packing import group_size, row_bytes, unpack
+from hbe_sim.io.formats.packing import row_bytes, unpack
 from hbe_sim.model.frame_layout import BITS, PACKINGS
 
 _SAMPLE_PIXELS = 2**18
@@ -20,7 +20,7 @@ _FEWEST_PIXELS = 1024
 _CLEARLY_SMOOTHER, _ROUGHEST_PICTURE = 0.6, 13
 # A mean over so many pixels of a row evens out the colours and a mask.
 _RUN = 24
-_LEAST_CORRELATION = 0.15
+_LEAST_LIKENESS = 0.05
 _MOST_EMBEDDED_ROWS, _EMBEDDED_CONTRAST = 16, 10
 
 
@@ -39,15 +39,17 @@ def likeliest_packing(rows: Array, columns: int, packing: str) -> str:
     # Eight bits in the high byte also shrink when swapped, and lose nothing by it.
     if packing.startswith("uint16") and not (unpack(sample, columns, packing) & 255).any():
         return packing
+    # Ten bits in GigE Vision's packing leave gaps, and look much the same in the others.
+    has_gaps = (
+        sample.shape[1] == row_bytes(columns, "Mono10Packed") and not (sample[:, 1::3] & 0xCC).any()
+    )
+    if has_gaps and sample[:, 1::3].any() and sample.shape[1] % 3 == 0:
+        return "Mono10Packed"
     rivals = [name for name in PACKINGS if row_bytes(columns, name) == sample.shape[1]]
     disorder = {name: _disorder(unpack(sample, columns, name), name) for name in rivals}
     best = min(rivals, key=disorder.__getitem__)
-    if disorder[best] > min(disorder[packing] - _CLEARLY_SMOOTHER, _ROUGHEST_PICTURE):
-        return packing
-    if best.endswith("Packed"):  # the two differ only in the bits that ten leave unused
-        has_twelve = (sample[:, 1 :: group_size(best)[1]] & 0xCC).any()
-        return "Mono12Packed" if has_twelve else "Mono10Packed"
-    return best
+    is_clear = disorder[best] < min(disorder[packing] - _CLEARLY_SMOOTHER, _ROUGHEST_PICTURE)
+    return best.replace("10Packed", "12Packed") if is_clear else packing
 
 
 def question_dump(rows: Array, pixels: Array, packing: str, may_swap: bool, file: Path) -> None:
@@ -92,32 +94,38 @@ def _disorder(pixels: Array, packing: str) -> float:
 
 
 def _looks_swapped(pixels: Array) -> bool:
-    """Whether the picture's detail recurs after as many pixels as it is said to have rows."""
+    """Whether the rows resemble each other more if the two sides change places."""
     rows, columns = pixels.shape
-    sample = pixels.ravel()[pixels.size // 4 :][: max(4 * _SAMPLE_PIXELS, 64 * max(rows, columns))]
-    if rows == columns or min(rows, columns) < 2 * _RUN or sample.size < 16 * max(rows, columns):
+    short, long = sorted(pixels.shape)
+    sample = pixels.ravel()[: 16 * _SAMPLE_PIXELS]
+    if short == long or sample.size < 16 * long:
         return False
-    with np.errstate(all="ignore"):
-        values = np.nan_to_num(sample.astype(np.float32))
-        sums = np.cumsum(
-            np.log1p(np.maximum(values - np.quantile(values[::7], 0.01), 0)), dtype=float
+    sample = np.nan_to_num(sample.astype(np.float32), posinf=0, neginf=0)
+    sample = np.log1p(np.maximum(sample - np.quantile(sample[::97], 0.001), 0))
+    chance = _LEAST_LIKENESS + 4 * math.sqrt(_RUN / sample.size)
+    if long % short:
+        # Two or four rows apart, pixels have one colour and, in most sensors, one exposure.
+        given, swapped = (
+            roughness(sample, 2 * n) + roughness(sample, 4 * n) for n in (columns, rows)
         )
-    # The slope along a row does not depend on that row's colours or exposure.
-    slopes = sums[2 * _RUN :] - 2 * sums[_RUN:-_RUN] + sums[: -2 * _RUN]
-    energy = float(slopes @ slopes)
-    if not 0 < energy < math.inf:
-        return False
+        if swapped < 0.6 * given:
+            return True
+        given, swapped = (_likeness(sample, width, 2) for width in (columns, rows))
+        return swapped > max(chance, 3 * given)
+    # Cut into short rows, the picture is either whole or dealt out among them in turn.
+    same_part = _likeness(sample, short, parts := long // short)
+    next_row = max(_likeness(sample, short, lag) for lag in (1, 2)[: parts - 1])
+    if columns == short:
+        return same_part > max(chance, 3 * next_row)
+    repeats = abs(_likeness(sample, short // 2, 1))  # as a chart does, in rows of any length
+    return next_row > max(chance, same_part / 2, 3 * repeats)
 
-    # The next row may have other colours, so the one after counts too, where the sides allow it.
-    multiples = (1, 2) if columns % rows and rows % columns else (1,)
 
-    def correlation(lag: int) -> float:
-        return max(float(slopes[n * lag :] @ slopes[: -n * lag]) for n in multiples) / energy
-
-    given, swapped = correlation(columns), correlation(rows)
-    if swapped < max(_LEAST_CORRELATION, 5 * math.sqrt(_RUN / slopes.size)):
-        return False
-    if columns % rows:
-        return swapped > 1.5 * given
-    # Each row may then be several true ones side by side, or the scene may repeat.
-    return swapped > given and swapped > 2 * abs(correlation(rows // 2))
+def _likeness(logarithms: Array, width: int, lag: int) -> float:
+    """The correlation between the slopes along rows, which their exposures do not change."""
+    if width < 2 * _RUN:
+        return 0
+    rows = logarithms[: logarithms.size // width * width].reshape(-1, width)
+    slopes = np.diff(rows[:, : width // _RUN * _RUN].reshape(len(rows), -1, _RUN).mean(axis=2))
+    slopes -= slopes.mean()
+    return float(np.mean(slopes[lag:] * slopes[:-lag])) / (float(np.mean(slopes**2)) or 1.0)
