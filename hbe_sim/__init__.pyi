@@ -43,6 +43,7 @@ from .evaluation.bands import error_by_brightness as error_by_brightness
 from .evaluation.colour_error import colour_error as colour_error
 from .evaluation.command_line import command_line as command_line
 from .evaluation.comparison import compare as compare
+from .evaluation.contest import run_contest as run_contest
 from .evaluation.exposures import best_exposure as best_exposure
 from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import pu21_encode as pu21_encode
@@ -50,7 +51,7 @@ from .evaluation.metrics import scene_white as scene_white
 from .evaluation.metrics import score as score
 from .evaluation.results import Comparison as Comparison
 from .evaluation.results import Entry as Entry
-from .evaluation.shutter_scan import ShutterScan as ShutterScan
+from .evaluation.results import ShutterScan as ShutterScan
 from .evaluation.snr import SnrCurve as SnrCurve
 from .evaluation.snr import dynamic_range as dynamic_range
 from .evaluation.snr import snr_curve as snr_curve

@@ -1,26 +1,25 @@
 """What a design search holds fixed, and what follows from it for any set of levels."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.evaluation.prediction import (
-    SceneProfile,
-    Setting,
-    predicted_errors,
-    pu21_psnr_of,
-)
-from hbe_sim.evaluation.snr import dynamic_range
-from hbe_sim.model.mechanism import GAIN, shutter_time
+from hbe_sim.design.prediction import SceneProfile
+from hbe_sim.evaluation.contenders import Contender
+from hbe_sim.evaluation.metrics import pu21_psnr_of
+from hbe_sim.evaluation.snr import dynamic_range, snr_curve
+from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.mechanism import shutter_time
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.exposure import highlight_exposure
 
-# Amplifiers span about six stops, as from ISO 100 to 6400.
-MOST_GAIN = 64.0
-_STOPS_TRIED = np.r_[-12:-3:2, -3:5:0.75]
+_STOPS_TRIED = np.r_[-12:-3:2, -3:12:0.75]  # over the exposure that just holds the brightest light
+_TOLERATED_BLUR = 2.0  # pixels
+_LEAKS = ("crosstalk", "mask_shift_x", "mask_shift_y", "mask_density_error")
+_LEAK_LEFT = 0.1  # the share of a leak that `correct_faults` leaves as error, roughly
 
 
 @dataclass(frozen=True)
@@ -33,45 +32,41 @@ class Brief:
     min_snr: float = 0.0
     correct_faults: bool = False
 
-    @property
-    def most_gain(self) -> float:
-        """How far any contender may amplify."""
-        return MOST_GAIN if self.sensor.mechanism == GAIN else 1.0
+    def with_levels(self, levels: Sequence[float]) -> Design:
+        """The sensor behind a random mask."""
+        return replace(self.sensor, mask="random", levels=tuple(levels))
 
-    def unit_time(self, levels: Sequence[float]) -> float:
+    def unit_time(self, design: Design) -> float:
         """The exposure time that fills the shutter time, or one second if there is none."""
-        return (self.conditions.shutter_time or 1.0) / shutter_time(
-            self.sensor.mechanism, max(levels), 1
-        )
+        stretch = shutter_time(design.mechanism, max(design.levels), 1)
+        return (self.conditions.shutter_time or 1.0) / stretch
 
-    def range_of(self, levels: Sequence[float]) -> float:
-        """The stops that these levels cover."""
-        return dynamic_range(
-            self.sensor.camera,
-            levels,
-            min_snr=self.min_snr,
-            exposure_time=self.unit_time(levels),
-            mechanism=self.sensor.mechanism,
-        )
+    def range_of(self, design: Design) -> float:
+        """The stops that a design covers, with its camera's faults."""
+        return dynamic_range(design, min_snr=self.min_snr, exposure_time=self.unit_time(design))
+
+    def profile(self, scene: Array) -> SceneProfile:
+        """A colour sensor measures each colour at about every second pixel."""
+        step = 2 if self.sensor.cfa else 1
+        truth = Contender(scene, self.sensor, self.conditions).truth
+        return SceneProfile.of(Cfa.sample(truth, None)[::step, ::step])
 
     def predict(
         self, profiles: Sequence[SceneProfile], levels: tuple[float, ...], shares: Array
     ) -> Array:
         """The mean PU21-PSNR for each row of ``shares``, with each scene at its best exposure."""
-        camera, mechanism = self.sensor.camera, self.sensor.mechanism
-        longest = self.unit_time(levels) if self.conditions.shutter_time else np.inf
-
-        def errors(profile: SceneProfile, rows: Array, times: Array) -> Array:
-            settings = [
-                Setting(levels, tuple(row), time, mechanism) for row in rows for time in times
-            ]
-            parts = predicted_errors(profile, camera, settings, self.correct_faults)
-            return np.asarray(np.add(*parts).sum(axis=1))
-
-        scores = []
+        design, motion = self.with_levels(levels), self.conditions.motion
+        if self.correct_faults:
+            left = {name: _LEAK_LEFT * getattr(design.camera, name) for name in _LEAKS}
+            design = replace(design, camera=design.camera.replace(**left))
+        curve = snr_curve(design, exposure_time=self.unit_time(design))
+        longest = 1.0 if self.conditions.shutter_time else math.inf
+        if motion and (speed := math.hypot(*motion.pan)):
+            longest = min(longest, _TOLERATED_BLUR / speed / (self.conditions.shutter_time or 1.0))
+        ceiling, even = curve.irradiance[np.isfinite(curve.snr)][-1], shares.mean(axis=0)[None]
+        errors = []
         for profile in profiles:
-            automatic = highlight_exposure(profile.white, camera, levels[0])
-            times = np.unique(np.minimum(automatic * 2.0**_STOPS_TRIED, longest))
-            best = errors(profile, shares.mean(axis=0, keepdims=True), times).argmin()
-            scores.append(pu21_psnr_of(errors(profile, shares, times[best : best + 1])))
-        return np.asarray(np.mean(scores, axis=0))
+            tried = np.unique(np.minimum(ceiling / profile.light[-1] * 2.0**_STOPS_TRIED, longest))
+            best = tried[profile.errors(curve, tried, even.repeat(len(tried), 0)).argmin()]
+            errors.append(profile.errors(curve, np.full(len(shares), best), shares))
+        return np.asarray(pu21_psnr_of(errors).mean(axis=0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hbe_sim.base.errors import InputError
 from hbe_sim.design.brief import Brief
-from hbe_sim.evaluation.prediction import SceneProfile
+from hbe_sim.design.prediction import SceneProfile
 from hbe_sim.model.mechanism import GAIN
 
 # Levels are powers of two, and shares are eighths: the optimum is too flat to pay for finer steps.
@@ -19,6 +19,7 @@ _USUAL_TOP_STOP = 10
 _COST_OF_A_LEVEL = 0.1
 _REFINED = 12  # sets of each number of levels
 _MOST_LEVELS, _MOST_STOPS = 6, 36
+_MOST_GAIN = 64.0  # amplifiers span about six stops, as from ISO 100 to 6400
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,6 @@ def search_levels(
     even = sorted(
         (choice(each, [(1,) * len(each)]) for each in _level_sets(brief, max_levels)), key=merit
     )
-    if not even:
-        raise InputError(
-            f"no {max_levels} levels of this mechanism cover {brief.stops:g} stops; allow more "
-            "levels, or ask for less"
-        )
     kept = [
         c
         for n in range(2, max_levels + 1)
@@ -115,15 +111,15 @@ def _level_sets(brief: Brief, max_levels: int) -> Iterator[tuple[float, ...]]:
 
 
 def _can_be_built(brief: Brief, levels: tuple[float, ...]) -> bool:
-    """A higher gain adds less than its own stops to the range."""
-    if brief.sensor.mechanism != GAIN:
-        return True
-    return levels[-1] <= brief.most_gain and brief.range_of(levels) >= brief.stops
+    """Gains, and filters that leak, add less than their own stops to the range."""
+    if brief.sensor.mechanism == GAIN and levels[-1] > _MOST_GAIN:
+        return False
+    return not brief.stops or brief.range_of(brief.with_levels(levels)) >= brief.stops
 
 
 def _range_of_one_level(brief: Brief) -> float:
     """Under a mask, whose random error counts as noise."""
-    return brief.range_of((1, 1 + 1e-12))
+    return brief.range_of(brief.with_levels((1, 1 + 1e-6)))
 
 
 def _compositions(count: int) -> list[tuple[int, ...]]:

@@ -86,17 +86,8 @@ def _rows(found: Recommendation) -> list[dict[str, Any]]:
 
 
 def _curve(candidate: Candidate, found: Recommendation) -> SnrCurve:
-    levels, shares = zip(*candidate.shares.items(), strict=True)
-    design = candidate.design
-    seconds = Brief(design, found.conditions).unit_time(levels)
-    return snr_curve(
-        design.camera,
-        levels,
-        shares=shares,
-        min_snr=found.min_snr,
-        exposure_time=seconds,
-        mechanism=design.mechanism,
-    )
+    seconds = Brief(candidate.design, found.conditions).unit_time(candidate.design)
+    return snr_curve(candidate.design, min_snr=found.min_snr, exposure_time=seconds)
 
 
 def _range_plot(

@@ -1,26 +1,21 @@
-"""Which scenes a design search uses, which it holds out, and where each is scored."""
+"""Which scenes a design search uses, and which it holds out."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
 from scipy import ndimage
 
-from hbe_sim.base.arrays import Array, Window
+from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
-from hbe_sim.base.framing import grid_of
 from hbe_sim.evaluation.metrics import scene_white
-from hbe_sim.evaluation.prediction import codes_of, roughness_of
-from hbe_sim.evaluation.windows import draw
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.simulation.scenes.reading import read_scene
 
 Scenes: TypeAlias = Mapping[str, Array]
 
 _SEARCH_PHOTOGRAPH, _TEST_PHOTOGRAPH = "builtin:studio", "builtin:interior"
-_WINDOW = 64
 _LIGHTING_SCALE = 8  # pixels: variation broader than this is taken for lighting
 _DETAIL_STOPS = 1.5
 
@@ -55,7 +50,7 @@ def relit(photograph: str, stops: float) -> Scenes:
     """Two scenes of a panorama's detail, under light that falls evenly through ``stops``."""
     image = read_scene(photograph)
     horizon = image[len(image) // 4 : -len(image) // 4]
-    luminance = np.maximum(sample(horizon, None), 1e-6 * scene_white(horizon))
+    luminance = np.maximum(Cfa.sample(horizon, None), 1e-6 * scene_white(horizon))
     logs = np.log2(luminance)
     detail = logs - ndimage.gaussian_filter(logs, _LIGHTING_SCALE)
     detail = _DETAIL_STOPS * np.tanh(detail / _DETAIL_STOPS)
@@ -65,25 +60,3 @@ def relit(photograph: str, stops: float) -> Scenes:
         f"{photograph}, {side} half, relit": half * light
         for side, half in zip(("left", "right"), np.hsplit(texture, 2), strict=True)
     }
-
-
-def choose_windows(truth: Array, pixels: int, cfa: str | None) -> list[tuple[Window, float]]:
-    """Windows of about ``pixels`` in all, with weights under which they stand for the whole frame.
-
-    Shrinking a scene would change its texture, and with it the best mask. Windows are drawn evenly
-    from dark to bright. Rough ones, which hold most of a mask's error, are drawn more often and
-    weigh less.
-    """
-    if truth.size <= pixels:
-        return [((slice(0, truth.shape[0]), slice(0, truth.shape[1])), 1.0)]
-    windows = grid_of(truth.shape, _WINDOW)
-    white, step = scene_white(truth), 2 if cfa else 1
-    areas, brightness, roughness = np.empty((3, len(windows)))
-    for index, window in enumerate(windows):
-        codes = codes_of(truth[window] / white)
-        areas[index], brightness[index] = codes.size / truth.size, codes.mean()
-        roughness[index] = roughness_of(codes[::step, ::step]).mean() + 1e-9
-    chances = areas + areas * roughness / (areas @ roughness)
-    chosen, factors = draw(chances, brightness, math.ceil(pixels / _WINDOW**2))
-    weights = factors * areas[chosen]
-    return [(windows[i], float(w)) for i, w in zip(chosen, weights / weights.sum(), strict=True)]

@@ -1,32 +1,32 @@
 """Which mask, which levels: an analytic shortlist, ranked by real reconstruction."""
 
+import itertools
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbe_sim.base.arrays import checked_image
-from hbe_sim.base.errors import InputError, UnsupportedError
-from hbe_sim.base.options import parse_options
-from hbe_sim.base.progress import Progress
+from hbe_sim.base.errors import HbeError, InputError, UnsupportedError
+from hbe_sim.base.progress import Progress, portion
 from hbe_sim.base.spelling import parse_integer, parse_number, parse_positive
 from hbe_sim.design.brief import Brief
-from hbe_sim.design.judge import Judge, views_of
 from hbe_sim.design.levels import LevelChoice, check_request, search_levels, shortlist_of
 from hbe_sim.design.results import Candidate, Recommendation
 from hbe_sim.design.scenes import Scenes, split_scenes
-from hbe_sim.evaluation.contenders import Treatment
-from hbe_sim.evaluation.request import conditions_of, design_of, warn_of_dark_time
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR
+from hbe_sim.evaluation.contest import run_contest
+from hbe_sim.evaluation.request import conditions_of, design_of, named_scenes
+from hbe_sim.evaluation.results import Entry
+from hbe_sim.evaluation.selection import treatments_of
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.mask_pattern import PAPER_LEVELS
 from hbe_sim.model.method import Method
 from hbe_sim.registry.discovery import get_mask_pattern, get_method
 from hbe_sim.restoration.reconstruction import refusal
-from hbe_sim.restoration.runner import available_threads
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.motion import Motion
@@ -64,7 +64,7 @@ def search_design(
 ) -> Recommendation:
     """Find the mask with the best mean PU21-PSNR for some scenes, a range in stops, or both.
 
-    Every candidate and the plain sensor get their own best exposure on each scene.
+    Candidates are scored by `run_contest`, so each gets its own best exposure on each scene.
 
     Parameters
     ----------
@@ -83,8 +83,9 @@ def search_design(
         So many sets of levels are tried with the first pattern, and the best two with the others.
     pixels
         How much of each scene a candidate reconstructs; ten times as much of a held-out scene.
+        The score on a larger scene is an estimate.
     method, options, correct_faults, threads, progress, cancel
-        As for `reconstruct`. The plain sensor gets the default method at its defaults.
+        As for `reconstruct`. The plain sensor gets the default method, as in `run_contest`.
 
     Returns
     -------
@@ -102,57 +103,77 @@ def search_design(
         parse_integer(shortlist, "the shortlist", 1),
     )
     budget = parse_integer(pixels, "pixels", 1)
-    count = available_threads() if threads is None else parse_integer(threads, "threads", 1)
     check_request(brief, most)
-    warn_of_dark_time(sensor.camera)
     entry, settings = get_method(method), dict(options or {})
-    values = parse_options(entry.options, settings, entry.name)
+    for_plain = treatments_of([entry], settings, [PLAIN_SENSOR])[1].options
     names = _accepted_patterns(patterns, entry, sensor.camera, sensor.cfa)
     searched, unseen = split_scenes(
         _named(scenes, "scene"), _named(held_out, "held-out scene"), wanted
     )
 
-    views = views_of(searched, brief, budget)
-    profiles = [view.profile.merged() for view in views]
-    choices = shortlist_of(search_levels(profiles, brief, most), length)
+    profiles = [brief.profile(scene) for scene in searched.values()]
+    covering = (
+        choice
+        for choice in search_levels(profiles, brief, most)
+        if not wanted or brief.range_of(_design(choice, names[0], sensor)) >= wanted
+    )
+    if not (choices := shortlist_of(list(covering), length)):
+        raise InputError(
+            f"no {most} levels of this mechanism cover {wanted:g} stops on this camera, with its "
+            "faults; allow more levels, or ask for less"
+        )
+    steps, total = itertools.count(), 5 + len(choices) + _FINALISTS * (len(names) - 1)
 
-    unseen_views = views_of(unseen, brief, _HELD_OUT_FACTOR * budget)
-    runs = 2 + len(choices) + min(_FINALISTS, len(choices)) * (len(names) - 1)
-    total = runs * sum(view.pixels for view in views) + 3 * sum(v.pixels for v in unseen_views)
-    treatment = Treatment(entry, values, correct_faults=correct_faults)
-    judge = Judge(brief, treatment, count, total, progress, cancel)
+    def play(design: Design, is_seen: bool, is_plain: bool) -> dict[str, Entry]:
+        """By scene, the design's entry or that of its plain sensor."""
+        results = run_contest(
+            design,
+            searched if is_seen else unseen,
+            shot,
+            methods=[] if is_plain else [entry],
+            options=for_plain if is_plain else settings,
+            baselines=[PLAIN_SENSOR] * is_plain,
+            pixels=budget * (1 if is_seen else _HELD_OUT_FACTOR),
+            correct_faults=correct_faults,
+            threads=threads,
+            progress=portion(progress, next(steps), total),
+            cancel=cancel,
+        )
+        entries = {name: result.entries[0] for name, result in results.items()}
+        if failed := [e.status for e in entries.values() if not e.scores]:
+            raise HbeError(f"{entry.name} {failed[0]}")
+        return entries
 
-    def attempt(design: Design) -> Candidate:
-        candidate = Candidate(design, brief.range_of(design.levels), judge.trial(design, views)[0])
+    def attempt(design: Design, is_plain: bool = False) -> Candidate:
+        scores = {name: e.pu21_psnr for name, e in play(design, True, is_plain).items()}
+        own = design.plain() if is_plain else design
+        candidate = Candidate(own, brief.range_of(own), scores)
         levels, shares = zip(*candidate.shares.items(), strict=True)
+        predicted = brief.predict(profiles, levels, np.array([shares])).item()
+        return replace(candidate, predicted=predicted)
+
+    def verify(candidate: Candidate, plain_of: Design | None = None) -> Candidate:
+        entries = play(plain_of or candidate.design, False, plain_of is not None)
         return replace(
-            candidate, predicted=brief.predict(profiles, levels, np.array([shares])).item()
+            candidate,
+            held_out={name: e.pu21_psnr for name, e in entries.items()},
+            shutter_times={name: e.shutter_time for name, e in entries.items()},
         )
 
-    def verify(candidate: Candidate) -> Candidate:
-        scores, shutters = judge.trial(candidate.design, unseen_views)
-        return replace(candidate, held_out=scores, shutter_times=shutters)
-
-    plain = verify(attempt(sensor.plain()))
+    heats = {choice: attempt(_design(choice, names[0], sensor)) for choice in choices}
+    finalists = sorted(heats, key=lambda choice: -heats[choice].search_score)[:_FINALISTS]
+    masks = [*heats.values()]
+    masks += [attempt(_design(choice, name, sensor)) for choice in finalists for name in names[1:]]
+    masks.sort(key=lambda candidate: (candidate.stops < wanted, -candidate.search_score))
+    mask = verify(masks[0])
+    plain = verify(attempt(mask.design, is_plain=True), plain_of=mask.design)
     papers_pattern = "random" if entry.irregular else "regular"
     paper = verify(attempt(replace(sensor, mask=papers_pattern, levels=PAPER_LEVELS)))
-    first, *others = _rank(choices, names, lambda c, name: attempt(_design(c, name, sensor)))
-    mask = verify(first)
-    ranking = tuple(sorted([mask, *others, plain, paper], key=lambda c: -c.search_score))
+    if progress is not None:
+        progress(1.0)
+    ranking = tuple(sorted([mask, *masks[1:], plain, paper], key=lambda c: -c.search_score))
     how = entry.name, settings, shot.seed, shot, correct_faults
     return Recommendation(ranking, mask, plain, paper, wanted, brief.min_snr, *how)
-
-
-def _rank(
-    choices: Sequence[LevelChoice],
-    patterns: Sequence[str],
-    attempt: Callable[[LevelChoice, str], Candidate],
-) -> list[Candidate]:
-    """Every choice under the first pattern, then the finalists under the others; best first."""
-    heats = {choice: attempt(choice, patterns[0]) for choice in choices}
-    finalists = sorted(heats, key=lambda choice: -heats[choice].search_score)[:_FINALISTS]
-    finals = [attempt(choice, pattern) for choice in finalists for pattern in patterns[1:]]
-    return sorted([*heats.values(), *finals], key=lambda candidate: -candidate.search_score)
 
 
 def _design(choice: LevelChoice, pattern: str, sensor: Design) -> Design:
@@ -192,9 +213,7 @@ def _accepted_patterns(
 def _named(scenes: Mapping[str, ArrayLike] | Sequence[ArrayLike], what: str) -> Scenes:
     if not isinstance(scenes, Mapping | list | tuple):
         raise InputError(f"give each {what} in a list, or by name in a dictionary")
-    if not isinstance(scenes, Mapping):
-        scenes = {f"{what} {number}": scene for number, scene in enumerate(scenes, 1)}
-    checked = {str(name): checked_image(s, str(name), colour=True) for name, s in scenes.items()}
+    checked = named_scenes(scenes, what)
     for name, scene in checked.items():
         if min(scene.shape[:2]) < _SMALLEST_SIDE or scene.max() <= 0:
             raise InputError(

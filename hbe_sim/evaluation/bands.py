@@ -20,7 +20,7 @@ class Band:
     Attributes
     ----------
     low, high
-        The range, in stops from the scene's white, which is its 99.9th percentile.
+        The range, in stops from the truth's `scene_white`.
     share
         Of all the pixels.
     snr

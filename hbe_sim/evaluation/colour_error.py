@@ -10,7 +10,7 @@ from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import InputError
 from hbe_sim.colour.library import colour_science
 from hbe_sim.colour.matrices import rgb_to_xyz
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 
 _MIDDLE_GREY = 0.18
 _ADAPTATION_PIXELS = 33
@@ -36,11 +36,11 @@ def colour_error(estimate: ArrayLike, truth: ArrayLike) -> float:
         The mean difference. About 1 is just visible, and lower is better.
     """
     seen, true = _checked_pair(estimate, truth)
-    luminance = np.maximum(sample(true, None), 0)
+    luminance = np.maximum(Cfa.sample(true, None), 0)
     floor = _ADAPTATION_RANGE * (float(np.percentile(luminance, 99.9)) or luminance.max() or 1)
     logs = np.log(np.maximum(luminance, floor, dtype=np.float64))
     white = np.exp(ndimage.uniform_filter(logs, _ADAPTATION_PIXELS)) / _MIDDLE_GREY
-    # An odd step visits every site of a Bayer cell.
+    # An odd step does not keep to one filter of the usual colour tiles.
     step = math.ceil(math.sqrt(white.size / _MOST_PIXELS)) | 1
     scale = np.maximum(white, luminance)[::step, ::step, None]
     return float(ciede2000(seen[::step, ::step] / scale, true[::step, ::step] / scale).mean())

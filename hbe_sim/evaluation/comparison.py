@@ -3,8 +3,7 @@
 import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,21 +11,20 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
 from hbe_sim.base.framing import Rectangle, parse_window
-from hbe_sim.base.options import parse_options
 from hbe_sim.base.progress import Progress, portion
-from hbe_sim.base.spelling import parse_integer, parse_positive
-from hbe_sim.evaluation.contenders import Contender, Treatment
-from hbe_sim.evaluation.contest import Contest
+from hbe_sim.base.spelling import parse_integer
+from hbe_sim.evaluation.contest import run_contest
 from hbe_sim.evaluation.metrics import WHITE_LUMINANCE
-from hbe_sim.evaluation.request import baselines_of, conditions_of, design_of, warn_of_dark_time
-from hbe_sim.evaluation.results import Comparison, mask_kind, scored
-from hbe_sim.evaluation.selection import Methods, assign_options, choose_methods
+from hbe_sim.evaluation.referee import Referee
+from hbe_sim.evaluation.request import baselines_of, conditions_of, design_of
+from hbe_sim.evaluation.results import Comparison, Entry
+from hbe_sim.evaluation.selection import Methods, changed_options, choose_methods, treatments_of
+from hbe_sim.evaluation.shutter_scan import scan_shutter
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.motion import Motion
-from hbe_sim.simulation.pipeline import photograph
 
 
 def compare(
@@ -58,9 +56,8 @@ def compare(
 ) -> Comparison:
     """Photograph a scene through a mask, reconstruct it with several methods, and score each.
 
-    Every method and baseline gets the exposure at which it scores best, unless the exposure is
-    given. A method that needs a regular mask gets a shot through one, as in the paper. A method
-    that refuses or fails becomes an entry that gives the reason.
+    This is `run_contest` on one scene, with every compared method and both baselines by default.
+    Each gets the exposure at which it scores best, unless the exposure is given.
 
     Parameters
     ----------
@@ -80,6 +77,7 @@ def compare(
         Their names; by default every registered method with ``compared=True``.
     options
         ``{"preset": "fast"}`` for each method that has the option, ``{"hbe": {...}}`` for one.
+        The default method's options hold for the baselines too, and so does a ``preset``.
     region
         Reconstruct and score only this part of the shot, such as ``numpy.s_[:128, 64:256]``.
     baselines
@@ -90,7 +88,7 @@ def compare(
     use_prnu, correct_faults, threads, progress, cancel
         As for `reconstruct`. The baselines get the same treatment.
     white_luminance
-        The cd/m² at which PU21 sees the truth's 99.9th percentile.
+        The cd/m² at which PU21 sees the `scene_white`.
     name
         The scene's name in the report.
 
@@ -109,16 +107,6 @@ def compare(
     ['hbe', 'plain-sensor', 'bracket']
     """
     chosen = choose_methods(methods)
-    given = assign_options(chosen, options or {}, "method")
-    treatments = [
-        Treatment(m, parse_options(m.options, given[m.name], m.name), use_prnu, correct_faults)
-        for m in chosen
-    ]
-    luminance, rivals = (
-        parse_positive(white_luminance, "the white luminance"),
-        baselines_of(baselines),
-    )
-    count = None if threads is None else parse_integer(threads, "threads", 1)
     shot = conditions_of(
         conditions, exposure_time=exposure_time, shutter_time=shutter_time, motion=motion, seed=seed
     )
@@ -127,44 +115,38 @@ def compare(
             raise InputError(
                 "a capture has its camera, CFA, exposure time and conditions; leave them out"
             )
-        contender, reference, label, rivals = None, scene, "", []
-    else:
-        pixels: Any = None if isinstance(mask, str | os.PathLike) else mask
-        parts = {"levels": levels, "cfa": cfa, "mechanism": mechanism}
-        named = {"mask": mask, "mask_options": mask_options} if pixels is None else {}
-        design = design_of(camera, **parts, **named)
-        label = Path(design.mask_options.get("path") or design.mask).name if named else ""
-        contender = Contender.of(scene, design, shot, pixels)
-        reference = photograph(scene, design, shot, mask=contender.mask)
-        if rivals:
-            warn_of_dark_time(design.camera)
-    window = parse_window(region, reference.shape, "the region")
-    contest = Contest(reference, label or mask_kind(reference), window, count, cancel, contender)
-    steps = [partial(contest.method, treatment) for treatment in treatments]
-    steps += [partial(contest.baseline, rival, treatments[0]) for rival in rivals]
-    stages = len(steps) + shutter_scan
-    entries = [
-        scored(step(portion(progress, i, stages)), luminance) for i, step in enumerate(steps)
-    ]
-    best = max(range(len(chosen)), key=lambda i: getattr(entries[i].scores, "pu21_psnr", -1e9))
-    scan = None
-    if shutter_scan and entries[best].scores:
-        scan = contest.scan(treatments[best], rivals, portion(progress, len(steps), stages))
-    if progress is not None:
-        progress(1.0)
-    own = (
-        entry.capture
-        for entry in (entries[best], *entries[: len(chosen)])
-        if entry.mask == contest.mask
-    )
-    return Comparison(
-        next(own, None) or reference.crop(window),
-        tuple(entries),
-        name=name,
-        mask=contest.mask,
-        seed=shot.seed if contender else None,
-        white_luminance=luminance,
-        conditions=shot if contender else None,
-        correct_faults=correct_faults,
-        shutter_scan=scan,
-    )
+        capture = scene.crop(parse_window(region, scene.shape, "the region"))
+        empty = Comparison.of(capture, [], name=name, white_luminance=white_luminance)
+        count = None if threads is None else parse_integer(threads, "threads", 1)
+        referee, entries = Referee(empty.white_luminance, threads=count, cancel=cancel), []
+        for index, how in enumerate(
+            treatments_of(chosen, options, [], use_prnu, correct_faults)[0]
+        ):
+            method, changed = how.method, changed_options(how.method, how.options)
+            entry = Entry(method.name, method.title, capture, empty.mask, options=changed)
+            watch = portion(progress, index, len(chosen))
+            entries.append(referee.reconstructed(entry, (capture,), how, watch))
+        return replace(empty, entries=tuple(entries), correct_faults=correct_faults)
+    is_named = mask is None or isinstance(mask, str | os.PathLike)
+    named = {"mask": mask, "mask_options": mask_options} if is_named else {}
+    design = design_of(camera, levels=levels, cfa=cfa, mechanism=mechanism, **named)
+    designs: Any = {"": design if is_named else (design, mask)}
+    rules: dict[str, Any] = {
+        "baselines": baselines_of(baselines),
+        "region": region,
+        "use_prnu": use_prnu,
+        "correct_faults": correct_faults,
+        "white_luminance": white_luminance,
+        "threads": threads,
+        "cancel": cancel,
+    }
+    first, second = (portion(progress, stage, 1 + shutter_scan) for stage in (0, 1))
+    comparison = run_contest(
+        designs, {name: scene}, shot, methods=chosen, options=options, progress=first, **rules
+    )[str(name)]
+    if not (shutter_scan and comparison.ranking):
+        return comparison
+    best = comparison.ranking[0]
+    method = next(method for method in chosen if method.name == best.method)
+    scan = scan_shutter(designs[best.name], scene, comparison, method, rules, second)
+    return replace(comparison, shutter_scan=scan)

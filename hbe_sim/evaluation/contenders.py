@@ -1,6 +1,5 @@
-"""The ways to photograph one scene that a contest weighs: a mask, a plain sensor, a bracket."""
+"""The ways to photograph one scene that a contest weighs: a design, a plain sensor, a bracket."""
 
-import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,28 +7,23 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.progress import Progress
-from hbe_sim.evaluation.prediction import (
-    SceneProfile,
-    Setting,
-    profile_scene,
-)
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.mask_pattern import PAPER_LEVELS
-from hbe_sim.model.mechanism import GAIN, TIME, shutter_time
+from hbe_sim.model.mechanism import GAIN
 from hbe_sim.model.method import Method
-from hbe_sim.registry.discovery import get_method
 from hbe_sim.restoration.merging import reconstruct_shots
 from hbe_sim.restoration.reconstruction import Reconstruction, reconstruct
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.pipeline import lay_out, photograph
+from hbe_sim.simulation.exposure import auto_exposure
+from hbe_sim.simulation.pipeline import photograph
 
 PLAIN_SENSOR = "plain-sensor"
 BRACKET = "bracket"
+BASELINES = {PLAIN_SENSOR: "Plain sensor", BRACKET: "Bracket"}
 MOST_LEVELS = 16
 
 Shots: TypeAlias = tuple[Capture, ...]
@@ -50,10 +44,6 @@ class Treatment:
     options: Mapping[str, Any] = field(default_factory=dict)
     use_prnu: bool = True
     correct_faults: bool = False
-
-    def of_baselines(self) -> "Treatment":
-        """The default method at its defaults, told as much of the sensor as this one."""
-        return replace(self, method=get_method(), options={})
 
     def quick(self) -> "Treatment":
         """With the method's ``fast`` preset in place of its default one, if it has that."""
@@ -79,106 +69,108 @@ class Treatment:
         return reconstruct(shots[0], self.method, **settings, **self.options)
 
 
+def lent_gain(mechanism: str, top_level: float, conditions: Conditions) -> float:
+    """How far a mask's baselines may amplify: as far as a mask of gains does.
+
+    A sensor that has all the time it wants has no use for gain.
+    """
+    is_hurried = conditions.is_fixed or conditions.shutter_time or conditions.motion
+    return max(top_level, 1.0) if mechanism == GAIN and is_hurried else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Contender:
-    """One way to photograph ``scene``, which is lit already, at an exposure yet to be chosen.
+    """One way to photograph a scene, at an exposure that is yet to be chosen.
 
-    It takes one shot for each of ``ratios``, one after the other. A baseline may amplify all its
-    pixels by up to ``most_gain``.
+    ``painted`` gives the mask's pixels in place of the design's pattern. One shot is taken for each
+    of ``ratios``, one after the other. A baseline may amplify by up to ``most_gain``.
     """
 
     scene: Array = field(repr=False)
     design: Design
     conditions: Conditions
-    mask: Array = field(repr=False)
+    painted: Array | None = field(default=None, repr=False)
     ratios: tuple[float, ...] = (1.0,)
     most_gain: float = 1.0
 
-    @classmethod
-    def of(
-        cls, scene: ArrayLike, design: Design, conditions: Conditions, mask: ArrayLike | None = None
-    ) -> "Contender":
-        """The design itself. ``mask`` gives pixels in place of its pattern's."""
-        image = conditions.light(scene, design.camera)
-        pixels = lay_out(design, image.shape[:2], conditions.seed, mask)
-        return cls(image, design, conditions.replace(luminance=None, f_number=None), pixels)
+    @cached_property
+    def as_given(self) -> Capture:
+        """The shot that `photograph` takes in these conditions, with its warnings."""
+        return photograph(self.scene, self.design, self.conditions, mask=self.painted)
 
     @cached_property
-    def shares(self) -> dict[float, float]:
-        """Each level's share of the pixels. Of a nearly continuous mask, four that span it."""
-        levels, counts = np.unique(self.mask, return_counts=True)
+    def probe(self) -> Capture:
+        """A still shot of one second, from which to read the sensor's mask, range and timing."""
+        still = self.exposed(1.0).replace(motion=None)
+        return photograph(self.scene, self.design, still, mask=self.painted)
+
+    @cached_property
+    def truth(self) -> Array:
+        """What its results are scored against."""
+        assert self.probe.truth is not None
+        return self.probe.truth
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """Those of its mask. Of a nearly continuous mask, four that span it."""
+        levels = self.probe.levels
         if len(levels) > MOST_LEVELS:
-            levels = np.geomspace(levels[0], levels[-1], len(PAPER_LEVELS))
-            counts = np.ones(len(levels), int)
-        return {float(str(k)): n / counts.sum() for k, n in zip(levels, counts, strict=True)}
+            return tuple(np.geomspace(levels[0], levels[-1], len(PAPER_LEVELS)).tolist())
+        return levels
 
     @property
     def stretch(self) -> float:
         """The time from the first opening to the last closing, over the exposure time."""
-        return shutter_time(self.design.mechanism, max(self.shares), sum(self.ratios))
+        return self.probe.shutter_time * sum(self.ratios)
 
-    @property
-    def longest(self) -> float:
-        """The greatest exposure time that its shutter time allows."""
-        return (self.conditions.shutter_time or math.inf) / self.stretch
+    @cached_property
+    def automatic(self) -> float:
+        """The exposure time that just holds the highlights."""
+        assert self.probe.truth is not None
+        return auto_exposure(self.probe.truth, self.probe.camera, self.levels[0] * self.ratios[0])
 
-    def profile(self) -> SceneProfile:
-        """What the model knows of the scene. Contenders on one scene and camera can share it."""
-        design = self.design
-        return profile_scene(self.scene, design.camera, design.cfa, self.conditions.motion)
+    def exposed(self, seconds: float) -> Conditions:
+        """Its conditions, with this exposure time in the place of any rule or limit."""
+        return self.conditions.replace(
+            exposure_time=seconds, exposure_stops=None, shutter_time=None
+        )
 
-    def setting(self, seconds: float, gain: float) -> Setting:
-        """This contender as the model takes it."""
-        if len(self.ratios) > 1:
-            return Setting(self.ratios, None, seconds, TIME, gain)
-        levels, shares = zip(*self.shares.items(), strict=True)
-        return Setting(levels, shares, seconds, self.design.mechanism, gain)
+    def amplified(self, gain: float) -> Design:
+        """Its design, with the gain that a baseline adds."""
+        if gain == 1:
+            return self.design
+        return replace(self.design, mask="regular", levels=(gain,), mechanism=GAIN)
 
     def shoot(self, seconds: float, gain: float = 1.0) -> Shots:
         """Its shots, shortest first. The truth is the scene at the middle of them all."""
-        design = self.design if gain == 1 else replace(self.design, mechanism=GAIN)
-        mask = self.mask if gain == 1 else self.mask * gain
+        design, mask = self.amplified(gain), self.probe.mask * gain
         seeds, times = [self.conditions.seed], seconds * np.array(self.ratios)
         if len(times) > 1:
             seeds = np.random.SeedSequence(seeds[0]).generate_state(len(times)).tolist()
         delays = np.cumsum(times) - times / 2 - times.sum() / 2
-        moving = Conditions(motion=self.conditions.motion)
         return tuple(
             photograph(
-                self.scene,
-                design,
-                moving.replace(exposure_time=time, seed=seed),
-                mask=mask,
-                delay=delay,
+                self.scene, design, self.exposed(time).replace(seed=seed), mask=mask, delay=delay
             )
             for time, seed, delay in zip(times.tolist(), seeds, delays.tolist(), strict=True)
         )
 
     def regular(self) -> "Contender":
         """The same levels in a repeating tile, for a method that needs one."""
-        design = replace(self.design, mask="regular", levels=tuple(self.shares), mask_options={})
-        return Contender.of(self.scene, design, self.conditions)
+        design = replace(self.design, mask="regular", levels=self.levels, mask_options={})
+        return Contender(self.scene, design, self.conditions)
 
-    def plain(self, shutter: float | None) -> "Contender":
-        """The same camera with no mask, open for no longer than ``shutter``.
+    def baseline(self, name: str) -> "Contender":
+        """The same camera with no mask, as one shot or as a bracket of one for each level.
 
-        Against a mask of gains it may raise its own gain as far, as a camera raises its ISO.
+        It chooses its own exposure. If this contender's is fixed, it may be open for as long.
         """
-        most_gain = max(*self.shares, 1) if self.design.mechanism == GAIN else 1.0
-        return plain_sensor(self.scene, self.design, self.conditions, shutter, most_gain)
-
-    def bracket(self, shutter: float | None) -> "Contender":
-        """The plain sensor with one shot for each level, all of them within ``shutter``."""
-        return replace(self.plain(shutter), ratios=tuple(self.shares))
-
-
-def plain_sensor(
-    scene: ArrayLike,
-    design: Design,
-    conditions: Conditions,
-    shutter: float | None,
-    most_gain: float,
-) -> Contender:
-    """The design's camera with no mask, free to choose its exposure within these two limits."""
-    free = conditions.replace(exposure_time=None, exposure_stops=None, shutter_time=shutter)
-    return replace(Contender.of(scene, design.plain(), free), most_gain=most_gain)
+        given = self.conditions
+        shutter = given.shutter_time or (self.as_given.shutter_time if given.is_fixed else None)
+        return Contender(
+            self.scene,
+            self.design.plain(),
+            given.replace(exposure_time=None, exposure_stops=None, shutter_time=shutter),
+            ratios=self.levels if name == BRACKET else (1.0,),
+            most_gain=lent_gain(self.design.mechanism, self.levels[-1], given),
+        )

@@ -1,145 +1,191 @@
-"""The entries of a comparison: each contender at its own exposure, under the same limits."""
+"""The rules of a fair contest. `compare`, sweeps, the design search and the viewer all run it."""
 
-import dataclasses
-import math
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from hbe_sim.base.arrays import Window
-from hbe_sim.base.errors import Cancelled, HbeError
-from hbe_sim.base.progress import Progress
-from hbe_sim.evaluation.contenders import (
-    BRACKET,
-    PLAIN_SENSOR,
-    Contender,
-    Exposure,
-    Shots,
-    Treatment,
+from hbe_sim.base.framing import Rectangle, parse_window
+from hbe_sim.base.progress import Progress, portion
+from hbe_sim.base.spelling import parse_integer, parse_positive
+from hbe_sim.evaluation.contenders import BASELINES, BRACKET, PLAIN_SENSOR, Contender, Treatment
+from hbe_sim.evaluation.metrics import WHITE_LUMINANCE
+from hbe_sim.evaluation.referee import Referee
+from hbe_sim.evaluation.request import (
+    Designs,
+    Scenes,
+    baselines_of,
+    conditions_of,
+    named_designs,
+    named_scenes,
+    warn_of_dark_time,
 )
-from hbe_sim.evaluation.exposures import ExposureSearch
-from hbe_sim.evaluation.metrics import score
-from hbe_sim.evaluation.prediction import SceneProfile
-from hbe_sim.evaluation.results import Entry, failure_status
-from hbe_sim.evaluation.selection import changed_options
-from hbe_sim.evaluation.shutter_scan import ShutterScan, scan_shutter
-from hbe_sim.evaluation.timing import timed_reconstruction
-from hbe_sim.model.capture import Capture
-from hbe_sim.simulation.exposure import auto_exposure
+from hbe_sim.evaluation.results import Comparison, Entry, mask_name
+from hbe_sim.evaluation.selection import Methods, changed_options, treatments_of
+from hbe_sim.registry.discovery import get_method
+from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.masks import mask_period
 
-BASELINES = {PLAIN_SENSOR: "Plain sensor", BRACKET: "Bracket"}
+
+class _Starter(NamedTuple):
+    """An entry that has its labels and no result yet, with what will give it one."""
+
+    entry: Entry
+    contender: Contender
+    treatment: Treatment
 
 
-@dataclass(eq=False)
-class Contest:
-    """Each shot is exposed and taken whole, and then cut to ``window``, so a region changes none.
+def run_contest(
+    designs: Designs,
+    scenes: Scenes,
+    conditions: Conditions | None = None,
+    *,
+    methods: Methods = None,
+    options: Mapping[str, Any] | None = None,
+    baselines: bool | Iterable[str] = (PLAIN_SENSOR,),
+    region: Rectangle | None = None,
+    pixels: int | None = None,
+    use_prnu: bool = True,
+    correct_faults: bool = False,
+    white_luminance: float = WHITE_LUMINANCE,
+    known: Iterable[Entry] = (),
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> dict[str, Comparison]:
+    """Photograph scenes with several designs under the same limits, and score each result.
 
-    Without a ``contender``, ``reference`` is a capture to take as it is. With one, it is the shot
-    that `photograph` gives, which is the mask's if the conditions fix the exposure.
+    Each design gets, for each method, the exposure at which it scores best within the conditions'
+    ``shutter_time``, unless the conditions fix the exposure. A result depends on its own design and
+    method alone, and not on what else takes part.
+
+    Parameters
+    ----------
+    designs
+        A `Design`, the name of a ready one or a file; or several, in a list or by name. A pair of a
+        design and an H x W array takes the array as its mask.
+    scenes
+        An image of linear light, or several, in a list or by name.
+    conditions
+        The light, the shutter time, the motion and the seed.
+    methods
+        Their names; the default method for None, and only the baselines for an empty list. A method
+        that needs a regular mask gets the design's levels in one, as in the paper.
+    options
+        ``{"preset": "fast"}`` for each method that has the option, ``{"hbe": {...}}`` for one. The
+        default method's options hold for the baselines too, and so does a ``preset``.
+    baselines
+        ``plain-sensor`` is the same camera with no mask, and ``bracket`` the same with one shot for
+        each level. The default method denoises both. Every design with a mask gets them, or the
+        first design if none has one. They find their own exposure: within the design's shutter time
+        if its exposure is fixed, and with as much gain as a mask of gains has.
+    region
+        Reconstruct and score only this part of each shot. The exposure is still the whole frame's.
+    pixels
+        Of a larger scene, reconstruct only windows of about so many pixels in all. An entry then
+        holds only an estimate of the whole frame's PU21-PSNR, and a method's failure is raised.
+    use_prnu, correct_faults, threads, progress, cancel
+        As for `reconstruct`.
+    white_luminance
+        The cd/m² at which PU21 sees the `scene_white`.
+    known
+        Entries of earlier contests. One whose ``key`` is needed is scored again, but not run again.
+
+    Returns
+    -------
+    dict
+        A `Comparison` for each scene's name. Its entries go design by design, and then come the
+        baselines, each distinct one once. The entry of a method that fails gives the reason.
+
+    Examples
+    --------
+    >>> import hbe_sim
+    >>> scene = hbe_sim.read_scene("builtin:step-wedge")[::8, ::8]
+    >>> camera = hbe_sim.load_camera()
+    >>> designs = {f"1 to {top}": hbe_sim.Design(camera, "regular", (1, top)) for top in (4, 16)}
+    >>> results = hbe_sim.run_contest(designs, {"wedge": scene}, options={"preset": "fast"})
+    >>> [entry.title for entry in results["wedge"].entries]
+    ['1 to 4', '1 to 16', 'Plain sensor']
     """
-
-    reference: Capture
-    mask: str
-    window: Window
-    threads: int | None
-    cancel: threading.Event | None
-    contender: Contender | None = None
-    _searches: dict[Contender, ExposureSearch] = field(default_factory=dict)
-    _shots: dict[tuple[Contender, Exposure], Shots] = field(default_factory=dict)
-
-    def method(self, treatment: Treatment, progress: Progress | None) -> Entry:
-        """A method's entry. One that needs a regular mask gets one, as in the paper."""
-        method, contender, mask = treatment.method, self.contender, self.mask
-        if contender and not method.irregular and mask_period(contender.mask[self.window]) is None:
-            contender, mask = self._regular, "regular"
-        options = changed_options(method, treatment.options)
-        entry = Entry(method.name, method.title, self.reference, mask, options=options)
-        return self._run(entry, contender, treatment, progress)
-
-    def baseline(self, name: str, treatment: Treatment, progress: Progress | None) -> Entry:
-        """The plain sensor's entry, or the bracket's."""
-        contender = self._baseline(name)
-        levels = contender.ratios if name == BRACKET else ()
-        entry = Entry(name, BASELINES[name], self.reference, "none", levels=levels)
-        return self._run(entry, contender, treatment.of_baselines(), progress)
-
-    def scan(
-        self, treatment: Treatment, baselines: Sequence[str], progress: Progress | None
-    ) -> ShutterScan:
-        """The mask under one treatment, and the baselines, at a range of shutter times."""
-        assert self.contender is not None
-        needs_tile = not treatment.method.irregular and mask_period(self.contender.mask) is None
-        contenders = {"mask": (self._regular if needs_tile else self.contender, treatment)}
-        for name in dict.fromkeys([PLAIN_SENSOR, *baselines]):
-            contenders[name] = self._baseline(name), treatment.of_baselines()
-
-        def score_at(contender: Contender, how: Treatment, exposure: Exposure) -> float:
-            shots = tuple(shot.crop(self.window) for shot in contender.shoot(*exposure))
-            assert shots[0].truth is not None
-            result = how.run(shots, threads=self.threads, cancel=self.cancel)
-            return score(result.irradiance, shots[0].truth).pu21_psnr
-
-        return scan_shutter(contenders, self._search, score_at, progress)
-
-    def _baseline(self, name: str) -> Contender:
-        assert self.contender is not None
-        given = self.contender.conditions
-        shutter = given.shutter_time or (self.reference.shutter_time if given.is_fixed else None)
-        return self.contender.bracket(shutter) if name == BRACKET else self.contender.plain(shutter)
-
-    @cached_property
-    def _regular(self) -> Contender:
-        assert self.contender is not None
-        return self.contender.regular()
-
-    @cached_property
-    def _profile(self) -> SceneProfile:
-        assert self.contender is not None
-        return self.contender.profile()
-
-    @cached_property
-    def _as_it_is(self) -> Shots:
-        return (self.reference.crop(self.window),)
-
-    def _search(self, contender: Contender) -> ExposureSearch:
-        return ExposureSearch(contender, self._profile, self.threads, self.cancel)
-
-    def _shoot(
-        self, contender: Contender | None, treatment: Treatment
-    ) -> tuple[Shots, float | None]:
-        """The shots, which methods share where they can, and their stops over automatic."""
-        if contender is None:
-            return self._as_it_is, None
-        exposure = Exposure(self.reference.exposure_time)
-        if not contender.conditions.is_fixed:
-            exposure = self._searches.setdefault(contender, self._search(contender)).best(treatment)
-        if (contender, exposure) not in self._shots:
-            shots = tuple(shot.crop(self.window) for shot in contender.shoot(*exposure))
-            self._shots[contender, exposure] = shots
-        assert self.reference.truth is not None
-        lowest = min(contender.shares) * contender.ratios[0]
-        automatic = auto_exposure(self.reference.truth, self.reference.camera, lowest)
-        return self._shots[contender, exposure], round(
-            math.log2(math.prod(exposure) / automatic), 3
-        )
-
-    def _run(
-        self,
-        entry: Entry,
-        contender: Contender | None,
-        treatment: Treatment,
-        progress: Progress | None,
-    ) -> Entry:
-        shots, stops = self._shoot(contender, treatment)
-        entry = dataclasses.replace(entry, capture=shots[0], exposure_stops=stops)
-        try:
-            result = timed_reconstruction(
-                shots, treatment, threads=self.threads, progress=progress, cancel=self.cancel
+    field, shot, rivals = named_designs(designs), conditions_of(conditions), baselines_of(baselines)
+    chosen = [get_method()] if methods is None else methods
+    treatments, denoiser = treatments_of(chosen, options, rivals, use_prnu, correct_faults)
+    referee = Referee(
+        parse_positive(white_luminance, "the white luminance"),
+        region,
+        None if pixels is None else parse_integer(pixels, "pixels", 1),
+        None if threads is None else parse_integer(threads, "threads", 1),
+        cancel,
+    )
+    earlier = {entry.key: entry for entry in known if entry.reconstruction}
+    images, comparisons = named_scenes(scenes), {}
+    for design, _ in field.values() if rivals else ():
+        warn_of_dark_time(design.camera)
+    for index, (name, scene) in enumerate(images.items()):
+        contenders = {n: Contender(scene, d, shot, painted) for n, (d, painted) in field.items()}
+        starters = list(_line_up(contenders, treatments, rivals, denoiser, referee))
+        watch = portion(progress, index, len(images))
+        entries = [
+            referee.judge(
+                *starter, earlier.get(starter.entry.key), portion(watch, i, len(starters))
             )
-        except Cancelled:
-            raise
-        except (HbeError, MemoryError) as error:
-            return dataclasses.replace(entry, status=failure_status(error))
-        return dataclasses.replace(entry, reconstruction=result)
+            for i, starter in enumerate(starters)
+        ]
+        first = next(iter(contenders.values()))
+        comparison = Comparison(
+            first.as_given.crop(parse_window(region, first.probe.shape, "the region")),
+            tuple(entries),
+            name=name,
+            mask=mask_name(first),
+            seed=shot.seed,
+            white_luminance=referee.white_luminance,
+            conditions=shot,
+            correct_faults=correct_faults,
+            luminances=shot.luminances(scene),
+        )
+        own = (e.capture for e in comparison.ranking if e.mask == comparison.mask)
+        comparisons[name] = replace(comparison, capture=next(own, comparison.capture))
+    if progress is not None:
+        progress(1.0)
+    return comparisons
+
+
+def _line_up(
+    contenders: Mapping[str, Contender],
+    treatments: Sequence[Treatment],
+    rivals: Sequence[str],
+    denoiser: Treatment,
+    referee: Referee,
+) -> Iterator[_Starter]:
+    def starter(contender: Contender, how: Treatment, method: str, **labels: Any) -> _Starter:
+        labels |= {
+            "options": changed_options(how.method, how.options),
+            "mask": mask_name(contender),
+        }
+        key = referee.key(contender, how)
+        return _Starter(Entry(method, capture=contender.probe, key=key, **labels), contender, how)
+
+    masked = [name for name, contender in contenders.items() if len(contender.levels) > 1]
+    baselines: dict[tuple[str, str], _Starter] = {}
+    for name, contender in contenders.items():
+        plain = ""
+        for rival in rivals if name in (masked or [*contenders][:1]) else ():
+            other = contender.baseline(rival)
+            levels = other.ratios if rival == BRACKET else ()
+            one = starter(other, denoiser, rival, title=BASELINES[rival], name=name, levels=levels)
+            baselines.setdefault((rival, one.entry.key), one)
+            plain = one.entry.key if rival == PLAIN_SENSOR else plain
+        window = parse_window(referee.region, contender.as_given.shape, "the region")
+        for treatment in treatments:
+            method = treatment.method
+            is_taken = method.irregular or mask_period(contender.probe.mask[window]) is not None
+            words = [name] * (len(contenders) > 1) + [method.title] * (len(treatments) > 1)
+            labels = {"title": ", ".join(words) or method.title, "name": name, "rival": plain}
+            yield starter(
+                contender if is_taken else contender.regular(), treatment, method.name, **labels
+            )
+    counts = Counter(rival for rival, _ in baselines)
+    for entry, *rest in baselines.values():
+        title = entry.title + f" of {entry.name}" * (counts[entry.method] > 1)
+        yield _Starter(replace(entry, title=title), *rest)

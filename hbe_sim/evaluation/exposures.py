@@ -1,62 +1,39 @@
-"""Finding the exposure at which a contender scores best, for a fraction of one reconstruction.
+"""Finding the exposure at which a contender scores best.
 
-The prediction model gives the whole frame's error at every exposure. A few windows, drawn where it
-expects the error to be, are really reconstructed at a few exposures. The ratio of their measured to
-their predicted error corrects the curve, and the corrected curve says what to try next. The error
-of clipping is nearly known without a trial, so it has a ratio of its own.
+Each trial photographs the scene and reconstructs a `Sample` of its windows, with the method's fast
+preset if it has one. So the search needs no model of the sensor, and works for any design.
+
+The error of clipping rises steeply and lies in few places, which a sample can miss. But it follows
+from the scene alone, so it is counted on the whole frame. The rest of the error changes smoothly
+with the exposure, and is interpolated between the trials.
 """
 
 import math
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy.interpolate import make_interp_spline
 
-from hbe_sim.base.arrays import Array, Window
+from hbe_sim.base.arrays import Array, checked_image
 from hbe_sim.base.errors import Cancelled, HbeError
+from hbe_sim.base.spelling import parse_positive
 from hbe_sim.evaluation.contenders import Contender, Exposure, Treatment
-from hbe_sim.evaluation.prediction import SceneProfile, predicted_errors
-from hbe_sim.evaluation.windows import draw, side_by_side, window_errors
+from hbe_sim.evaluation.metrics import WHITE_LUMINANCE, WHITE_PERCENTILE, scene_white
+from hbe_sim.evaluation.windows import Sample
 from hbe_sim.model.method import Method
 from hbe_sim.registry.discovery import get_method
-from hbe_sim.restoration.runner import available_threads
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.exposure import highlight_exposure
 
+_WINDOW_SIDE = 40  # pixels
+_TRIAL_PIXELS = 20 * _WINDOW_SIDE**2
 _STEPS_PER_STOP = 8
-# The model's first look, in stops from automatic, and how far a trial may go from its best.
-_FIRST_LOOK, _REACH = np.arange(-16, 13), 4
-# In steps: the second trial from the first, and any other from those before it.
-_FIRST_STEP, _LONGEST_STEP = 6, 12
-_MOST_TRIALS = 6
-# A method may guess some of the clipped light. It is taken to have done so where a window's other
-# error would come to less than the first share of its prediction. Above the highest trial, as
-# little as the second share of the further clipping may be left.
-_LEAST_RATIO, _CLIPPING_HOPE = 0.3, 0.3
-# Light above this share of white is a lamp. In the draw, lamps weigh as much as area does, and
-# the predicted error three times as much.
-_LAMP = 0.5
-# A line between two trials may be off by the first share of its rise from the nearer one, and by at
-# least the second share of the error for each step.
-_DOUBT, _LEAST_DOUBT = 0.5, 0.01
-# A trial reconstructs this share of the frame, within these counts of windows.
-_SHARE, _FEWEST_WINDOWS, _MOST_WINDOWS = 1 / 24, 8, 30
-# A trial with a method's fast preset can afford so many times more.
-_QUICK_WINDOWS = 2
-# Clipping is in few places, which a draw would often miss. So many of them are always tried.
-_CLIPPED_WINDOWS = 4
-# A factor of error, 0.1 dB. For less, no trial is made and no method leaves the shot of the others.
-_WORTHWHILE = 10**0.01
-
-# The indices of the windows to try, the factor by which each stands for others, and what
-# `side_by_side` makes of them.
-_Sample: TypeAlias = tuple[Array, Array, Contender, list[Window]]
+_MOST_TRIALS = 20
+# A method may recover clipped light, so clipping is never blamed for more than this of its error.
+_MOST_CLIPPING = 0.9
 
 
 def best_exposure(
@@ -67,6 +44,7 @@ def best_exposure(
     options: Mapping[str, Any] | None = None,
     *,
     correct_faults: bool = False,
+    white_luminance: float = WHITE_LUMINANCE,
     threads: int | None = None,
 ) -> Conditions:
     """Find the exposure at which a design scores its best PU21-PSNR on a scene.
@@ -77,6 +55,8 @@ def best_exposure(
         As for `photograph`. The exposure stays within the conditions' ``shutter_time``.
     method, options, correct_faults, threads
         How the shot will be reconstructed, as for `reconstruct`.
+    white_luminance
+        As for `score`.
 
     Returns
     -------
@@ -85,183 +65,76 @@ def best_exposure(
     """
     free = (conditions or Conditions()).replace(exposure_time=None, exposure_stops=None)
     treatment = Treatment(get_method(method), options or {}, correct_faults=correct_faults)
-    search = ExposureSearch(Contender.of(scene, design, free), threads=threads)
-    return free.replace(exposure_time=search.best(treatment).seconds)
+    contender = Contender(checked_image(scene, "the scene", colour=True), design, free)
+    luminance = parse_positive(white_luminance, "the white luminance")
+    found = search_exposure(contender, treatment, luminance, threads)
+    return free.replace(exposure_time=found.seconds)
 
 
-@dataclass(frozen=True)
-class _Forecast:
-    """Rising exposures, the two parts of `predicted_errors` at each, and the steps chosen."""
+def search_exposure(
+    contender: Contender,
+    treatment: Treatment,
+    white_luminance: float = WHITE_LUMINANCE,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
+) -> Exposure:
+    """The exposure with the least error, within the contender's limits on time and gain."""
+    sample = Sample.of(contender, white_luminance, _TRIAL_PIXELS, _WINDOW_SIDE)
+    truth = sample.on_sensor
+    automatic, full_scale = contender.automatic, contender.probe.full_scale / contender.ratios[0]
+    longest = (contender.conditions.shutter_time or math.inf) / contender.stretch
+    # A frame that is half saturated is of no use, however well a flat one may score.
+    half_saturated = full_scale / max(float(np.median(truth)), 1e-30)
+    top = math.log2(min(longest * contender.most_gain, half_saturated) / automatic)
+    # It usually pays to clip a stop of the highlights, and less so the wider a mask's levels are.
+    start = min(1.5 - round(math.log2(contender.levels[-1] / contender.levels[0])) / 4, top)
+    # Under very bright lamps there may be two best exposures: for the lamps, and for the rest.
+    lamps = math.log2(max(np.percentile(truth, WHITE_PERCENTILE) / scene_white(truth), 1))
+    first = {start - 1.25, *np.arange(start, start + lamps + 1, 2).clip(max=top).tolist()}
 
-    exposures: list[Exposure]
-    clipping: Array
-    rest: Array
-    settled: list[int] = field(default_factory=list)
+    def exposure_at(stops: float, least_gain: float) -> Exposure:
+        """Time collects light and gain does not, so more gain is added only when time runs out."""
+        seconds = min(automatic * 2**stops / least_gain, longest)
+        return Exposure(seconds, float(f"{automatic * 2**stops / seconds:.4g}"))
 
-    @property
-    def start(self) -> int:
-        """Where trials begin."""
-        return self.settled[0] if self.settled else int(self.total().argmin())
+    def trial(stops: float, gain: float) -> tuple[float, float]:
+        """The share of the clipped light that stays lost, and the log of the other error."""
+        shots = contender.shoot(*exposure_at(stops, gain))
+        error = max(sample.error(shots, treatment.quick(), threads, cancel), 1e-30)
+        clipping = sample.clipping(np.array([shots[0].full_scale]))[0].item()
+        lost = min(1, _MOST_CLIPPING * error / clipping) if clipping else 1
+        return lost, math.log(error - lost * clipping)
 
-    def total(self, clipping: Array | float = 1.0, rest: Array | float = 1.0) -> Array:
-        """The whole frame's error at each exposure, with each part multiplied by a factor."""
-        return np.asarray(clipping * self.clipping.sum(axis=1) + rest * self.rest.sum(axis=1))
+    def best_with(gain: float) -> tuple[float, Exposure]:
+        """The next trial is at the lowest point of the curve, until that has been tried."""
+        trials = {stops: trial(stops, gain) for stops in first}
+        while True:
+            tried = sorted(trials)
+            stops = np.arange(tried[0] - 1, tried[-1] + 1.01, 1 / _STEPS_PER_STOP).clip(max=top)
+            lost, others = np.transpose([trials[at] for at in tried])
+            clipping = sample.clipping(full_scale / (automatic * 2**stops))[1]
+            errors = np.interp(stops, tried, lost) * clipping + np.exp(_curve(tried, others, stops))
+            best = float(stops[errors.argmin()])
+            is_known = min(abs(best - at) for at in tried) < 1.5 / _STEPS_PER_STOP
+            if is_known or len(trials) >= _MOST_TRIALS:
+                return errors.min(), exposure_at(best, gain)
+            trials[best] = trial(best, gain)
 
-
-@dataclass(eq=False)
-class ExposureSearch:
-    """The search for one contender, for as many treatments as are asked about."""
-
-    contender: Contender
-    known_profile: SceneProfile | None = None
-    threads: int | None = None
-    cancel: threading.Event | None = None
-    _forecasts: dict[bool, list[_Forecast]] = field(default_factory=dict)
-
-    def best(self, treatment: Treatment) -> Exposure:
-        """The exposure with the least error. One that an earlier treatment got wins a near tie."""
-        if (corrected := treatment.correct_faults) not in self._forecasts:
-            self._forecasts[corrected] = [self._forecast(corrected, gain) for gain in self._gains()]
-        forecasts = self._forecasts[corrected]
-        index = int(np.argmin([forecast.total().min() for forecast in forecasts]))
-        quick = treatment.quick()
-        chosen, factors = self._draw(forecasts[index], 1 if quick is treatment else _QUICK_WINDOWS)
-        windows = [self.profile.windows[place] for place in chosen.tolist()]
-        sample = chosen, factors, *side_by_side(self.contender, windows)
-
-        @cache
-        def errors_at(gain_index: int) -> Array:
-            return self._corrected(quick, forecasts[gain_index], sample)
-
-        def best_beside(middle: int) -> int:
-            beside = (i for i in (middle, middle - 1, middle + 1) if 0 <= i < len(forecasts))
-            return min(beside, key=lambda i: errors_at(i).min())
-
-        try:
-            while (better := best_beside(index)) != index:
-                index = better
-        except Cancelled:
-            raise
-        except HbeError:  # the reconstruction of the whole frame will say what is wrong
-            return forecasts[index].exposures[forecasts[index].start]
-        forecast, errors = forecasts[index], errors_at(index)
-        near = (step for step in forecast.settled if errors[step] < _WORTHWHILE * errors.min())
-        forecast.settled.append(next(near, int(errors.argmin())))
-        return forecast.exposures[forecast.settled[-1]]
-
-    @cached_property
-    def profile(self) -> SceneProfile:
-        """The scene as the model sees it."""
-        return self.known_profile or self.contender.profile()
-
-    def _gains(self) -> list[tuple[float, float]]:
-        """The least and the most gain of each series of exposures.
-
-        In a still scene time is better than gain, so one series adds gain once time has run out.
-        Motion blurs a long time, so then each stop of gain has a series of its own.
-        """
-        most = self.contender.most_gain
-        if not self.contender.conditions.motion:
-            return [(1.0, most)]
-        return [(g, g) for g in np.geomspace(1, most, math.ceil(math.log2(most)) + 1).tolist()]
-
-    def _forecast(self, corrected: bool, gains: tuple[float, float]) -> _Forecast:
-        """For the exposures that are worth trying."""
-        contender, camera = self.contender, self.contender.design.camera
-        lowest = min(contender.shares) * contender.ratios[0]
-        automatic = highlight_exposure(self.profile.white, camera, lowest)
-        # A frame that is saturated throughout measures nothing, however well it may score.
-        most = min(automatic / min(self.profile.brightness.min(), 1), contender.longest * gains[1])
-
-        def made_of(product: float) -> Exposure:
-            seconds = min(product / gains[0], contender.longest)
-            return Exposure(seconds, float(f"{product / seconds:.4g}"))
-
-        def predict(profile: SceneProfile, products: Array) -> _Forecast:
-            tried = [made_of(product) for product in np.unique(products.clip(max=most)).tolist()]
-            settings = [contender.setting(*exposure) for exposure in tried]
-            return _Forecast(tried, *predicted_errors(profile, camera, settings, corrected))
-
-        coarse = predict(self.profile.merged(), automatic * 2.0**_FIRST_LOOK)
-        middle = round(math.log2(math.prod(coarse.exposures[coarse.start]) / automatic))
-        steps = np.arange(-_REACH * _STEPS_PER_STOP, _REACH * _STEPS_PER_STOP + 1)
-        fine = predict(self.profile, automatic * 2.0 ** (middle + steps / _STEPS_PER_STOP))
-        return replace(fine, rest=_smoothed(fine.rest))
-
-    def _corrected(self, treatment: Treatment, forecast: _Forecast, sample: _Sample) -> Array:
-        """The whole frame's error at each exposure, as trials find it; infinite beyond them."""
-        steps = np.arange(len(forecast.exposures))
-        start, clipping = forecast.start, forecast.clipping.sum(axis=1)
-        found: dict[int, tuple[float, float]] = {}
-        # Errors rise steeply once lamps clip, so a trial far above the start would say little.
-        wanted = (
-            {max(start - _FIRST_STEP, 0), start} if start else {0, min(_FIRST_STEP, len(steps) - 1)}
-        )
-        while wanted and len(found) < _MOST_TRIALS:
-            found |= {step: self._trial(treatment, forecast, step, sample) for step in wanted}
-            tried = sorted(found)
-            shares, logs = np.array([found[step] for step in tried]).T
-            kept, (likely, doubt) = np.interp(steps, tried, shares), _between(tried, logs, steps)
-            curve = forecast.total(kept, np.exp(likely))
-            spared = (1 - _CLIPPING_HOPE) * kept * np.maximum(clipping - clipping[tried[-1]], 0)
-            hoped = forecast.total(kept, np.exp(likely - doubt)) - spared
-            allowed = steps.clip(tried[0] - _LONGEST_STEP, tried[-1] + _LONGEST_STEP)
-            best = int(allowed[hoped[allowed].argmin()])
-            wanted = {best} if hoped[best] * _WORTHWHILE < curve[tried].min() else set()
-        return np.where((steps < tried[0]) | (steps > tried[-1]), np.inf, curve)
-
-    def _draw(self, forecast: _Forecast, more: int) -> tuple[Array, Array]:
-        """The windows to try, as `draw` gives them."""
-        profile, areas = self.profile, self.profile.weights.sum(axis=1)
-        count = more * min(max(round(_SHARE * len(areas)), _FEWEST_WINDOWS), _MOST_WINDOWS)
-        if len(areas) <= count:
-            return np.arange(len(areas)), np.ones(len(areas))
-        steps = forecast.start + _LONGEST_STEP * np.arange(-1, 2)
-        near = forecast.rest.take(steps, axis=0, mode="clip")
-        # Methods err most at the edges of lamps, and more so than the model expects.
-        lamps = profile.weights @ (profile.brightness > _LAMP)
-        chances = areas + (near / near.sum(axis=1, keepdims=True)).sum(axis=0)
-        chances = chances + np.sqrt(lamps) / max(np.sqrt(lamps).sum(), 1e-30)
-        lost = forecast.clipping[min(forecast.start + _FIRST_STEP, len(forecast.exposures) - 1)]
-        sure = np.argsort(-lost, kind="stable")[: min(_CLIPPED_WINDOWS, np.count_nonzero(lost))]
-        chances[sure] = 0
-        brightness = profile.weights @ np.log(profile.brightness) / areas
-        chosen, factors = draw(chances, brightness, count - len(sure))
-        return np.r_[sure, chosen], np.r_[np.ones(len(sure)), factors]
-
-    def _trial(
-        self, treatment: Treatment, forecast: _Forecast, step: int, sample: _Sample
-    ) -> tuple[float, float]:
-        """Measured over predicted error: that of clipping, and the logarithm for the rest."""
-        profile, threads = self.profile, self.threads or available_threads()
-        chosen, factors, strip, windows = sample
-        shots = strip.shoot(*forecast.exposures[step])
-        errors = window_errors(shots, treatment, windows, profile.white, threads, self._tick)
-        measured = np.maximum(profile.weights[chosen].sum(axis=1) * errors, 1e-12)
-        clipping, expected = forecast.clipping[step, chosen], forecast.rest[step, chosen]
-        kept = clipping * np.minimum(measured / (clipping + _LEAST_RATIO * expected), 1)
-        all_clipping = max(factors @ clipping, forecast.clipping[step].sum(), 1e-30)
-        ratio = factors @ (measured - kept) / (factors @ expected)
-        return 1 - factors @ (clipping - kept) / all_clipping, math.log(ratio)
-
-    def _tick(self, _: int) -> None:
-        if self.cancel is not None and self.cancel.is_set():
-            raise Cancelled("cancelled")
+    try:
+        error, best = best_with(1.0)
+        # Motion blurs a long exposure, so it may pay to trade time for gain.
+        while contender.conditions.motion and best.gain < 0.99 * contender.most_gain:
+            if (other := best_with(min(2 * best.gain, contender.most_gain)))[0] >= error:
+                break
+            error, best = other
+    except Cancelled:
+        raise
+    except HbeError:  # the reconstruction of the whole frame will say what is wrong
+        return exposure_at(min(top, 0), 1.0)
+    return best
 
 
-def _smoothed(errors: Array) -> Array:
-    """Over half a stop, to take out the ripple that the model's bins of brightness make."""
-    padded = np.pad(np.log(errors), [(2, 2), (0, 0)], "reflect", reflect_type="odd")
-    means = ndimage.convolve1d(padded, np.array([1, 2, 2, 2, 1]) / 8, axis=0)
-    return np.asarray(np.exp(means[2:-2]))
-
-
-def _between(places: list[int], values: Array, at: Array) -> tuple[Array, Array]:
-    """Straight lines through the points, carried on past the ends, and how far off they may be."""
-    if len(places) == 1:
-        return np.full(len(at), values[0]), np.zeros(len(at))
-    slopes = np.diff(values) / np.diff(places)
-    line = np.searchsorted(places[1:-1], at)
-    distance = np.abs(at[:, None] - places).min(axis=1)
-    likely = np.take(values, line) + slopes[line] * (at - np.take(places, line))
-    return likely, np.maximum(_DOUBT * np.abs(slopes[line]), _LEAST_DOUBT) * distance
+def _curve(places: list[float], values: Array, at: Array) -> Array:
+    """A smooth curve through the points, which goes on straight beyond the first and the last."""
+    smooth, straight = (make_interp_spline(places, values, min(k, len(places) - 1)) for k in (2, 1))
+    return np.where((at < places[0]) | (at > places[-1]), straight(at), smooth(at))

@@ -1,6 +1,7 @@
 """How close an estimate is to the truth: in linear light, and as the eye sees it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,19 @@ from skimage.metrics import structural_similarity
 from hbe_sim.base.arrays import Array, checked_image
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import parse_positive
-from hbe_sim.model.cfa import REC709_LUMINANCE, SITES, parse_cfa
+from hbe_sim.model.cfa import Cfa, parse_cfa
 
 WHITE_LUMINANCE = 4000.0
 WHITE_PERCENTILE = 99.9
+# White is at most so many times the median, so that brighter lamps darken nothing further.
+_MOST_CONTRAST = 1000.0
+# Light under this share of the highlights is a black background, which the median leaves out.
+_BLACK = 1e-9
 # A smaller difference in PU21-PSNR is not worth building a mask for.
 NOTICEABLE_DB = 0.25
+_CLEAR_DB = 2.0  # a difference that is plain to see in one part of a picture
+_FLAWLESS_DB = 50.0  # above this, errors are under one code and cannot be seen
+_PARTS = 10
 PU21_RANGE = (0.005, 10000.0)
 
 # PU21's "banding with glare" fit, and the code of 100 cd/m^2, which serves as the peak signal.
@@ -78,7 +86,7 @@ def pu21_encode(luminance: ArrayLike) -> Array:
 
 
 def scene_white(truth: Array) -> float:
-    """Find the value that stands for a scene's highlights, which `score` takes as white.
+    """Find the value that `score` takes as a scene's white.
 
     Parameters
     ----------
@@ -88,10 +96,62 @@ def scene_white(truth: Array) -> float:
     Returns
     -------
     float
-        Its 99.9th percentile. If that is not above 0, it is the maximum, or else 1.
+        Its 99.9th percentile, but at most 1,000 times the median of what is not black.
     """
-    candidates = (float(np.percentile(truth, WHITE_PERCENTILE)), float(truth.max()), 1.0)
-    return next(value for value in candidates if value > 0)
+    return _white_and_highlights(truth)[0]
+
+
+@dataclass(frozen=True)
+class Display:
+    """How the scores see a scene: its light times ``scale`` is cd/m², up to ``ceiling`` cd/m².
+
+    PU21 ends at 10,000 cd/m². Where a scene's highlights are brighter than its white, the ceiling
+    rises with them, and each further stop gets as many codes as PU21's last one.
+    """
+
+    scale: float
+    ceiling: float = PU21_RANGE[1]
+
+    @classmethod
+    def of(
+        cls, truth: Array, white_luminance: float = WHITE_LUMINANCE, white: float | None = None
+    ) -> "Display":
+        """For this truth. ``white`` replaces its `scene_white`."""
+        own, highlights = _white_and_highlights(truth)
+        return cls(white_luminance / (white or own), PU21_RANGE[1] * highlights / own)
+
+    def codes(self, light: ArrayLike) -> Array:
+        """The PU21 code of each value."""
+        luminance, top = self.scale * np.asarray(light, np.float64), PU21_RANGE[1]
+        if self.ceiling <= top:
+            return pu21_encode(luminance)
+        per_stop = pu21_encode(top) - pu21_encode(top / 2)
+        beyond = np.log2(luminance.clip(top, self.ceiling) / top)
+        return np.asarray(pu21_encode(luminance) + per_stop * beyond)
+
+    def squared_error(self, estimate: ArrayLike, truth: Array) -> Array:
+        """Each pixel's, H x W, in codes squared. Of a colour picture, the mean over R, G and B."""
+        squares = (self.codes(estimate) - self.codes(truth)) ** 2
+        return np.asarray(squares.mean(axis=2) if squares.ndim == 3 else squares)
+
+
+def pu21_psnr_of(squared_error: ArrayLike) -> Array:
+    """In dB, from a mean squared error in PU21 codes."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(10 * np.log10(np.divide(_PU21_PEAK**2, squared_error)))
+
+
+def part_scores(error: Array) -> list[float]:
+    """The PU21-PSNR of each part of a picture on a 10 x 10 grid, from each pixel's error."""
+    rows = np.array_split(np.square(error), min(_PARTS, len(error)))
+    parts = (part for row in rows for part in np.array_split(row, min(_PARTS, row.shape[1]), 1))
+    return [round(min(float(pu21_psnr_of(part.mean())), _FLAWLESS_DB), 1) for part in parts]
+
+
+def clear_shares(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
+    """The shares of a picture in which ``first`` is clearly better and worse, by `part_scores`."""
+    leads = np.subtract(first, second)
+    return float(np.mean(leads >= _CLEAR_DB)), float(np.mean(leads <= -_CLEAR_DB))
 
 
 def score(
@@ -110,9 +170,10 @@ def score(
         Linear light. Of colour images, both PSNRs cover R, G and B, and SSIM is that of luminance.
     white, white_luminance
         PU21's scale: the value ``white`` is seen at ``white_luminance`` cd/m². By default that is
-        the truth's 99.9th percentile at 4000 cd/m². Linear PSNR takes the truth's maximum as peak.
+        the truth's `scene_white` at 4000 cd/m². Errors count up to 2.5 times the truth's 99.9th
+        percentile, however far above white that is. Linear PSNR takes the maximum as its peak.
     cfa
-        The arrays are mosaics: SSIM is the mean over the four colour planes, since on the mosaic
+        The arrays are mosaics: SSIM is the mean over the colour planes, since on the mosaic
         itself the filter pattern would pass for structure.
 
     Returns
@@ -135,29 +196,34 @@ def score(
             f"the estimate has shape {guess.shape} but the truth {actual.shape}; "
             "score a mosaic against the capture's truth, and a picture against a picture"
         )
-    reference = scene_white(actual) if white is None else parse_positive(white, "white")
-    scale = parse_positive(white_luminance, "the white luminance") / reference
-    seen = scale * guess, scale * actual
-    planes = zip(*(_planes(image, parse_cfa(cfa)) for image in seen), strict=True)
+    display = Display.of(
+        actual,
+        parse_positive(white_luminance, "the white luminance"),
+        None if white is None else parse_positive(white, "white"),
+    )
+    linear = float(np.mean(((guess - actual) / (np.abs(actual).max() or 1.0)) ** 2))
+    planes = zip(*(_planes(image, parse_cfa(cfa)) for image in (guess, actual)), strict=True)
     return Scores(
-        psnr=_psnr(guess, actual, float(np.abs(actual).max()) or 1.0),
-        pu21_psnr=_psnr(pu21_encode(seen[0]), pu21_encode(seen[1]), _PU21_PEAK),
-        ssim=float(np.mean([_ssim(*map(pu21_encode, pair)) for pair in planes])),
+        psnr=-10 * math.log10(linear) if linear else math.inf,
+        pu21_psnr=float(pu21_psnr_of(display.squared_error(guess, actual).mean())),
+        ssim=float(np.mean([_ssim(*map(display.codes, pair)) for pair in planes])),
     )
 
 
-def _psnr(estimate: Array, truth: Array, peak: float) -> float:
-    error = float(np.mean(((estimate - truth) / peak) ** 2))
-    return -10 * math.log10(error) if error else math.inf
+def _white_and_highlights(truth: Array) -> tuple[float, float]:
+    highlights = float(np.percentile(truth, WHITE_PERCENTILE))
+    if highlights <= 0:
+        highlights = max(float(truth.max()), 0) or 1.0
+    lit = truth[truth > _BLACK * highlights]
+    usual = float(np.median(lit)) if lit.size else highlights
+    return min(highlights, _MOST_CONTRAST * usual), highlights
 
 
-def _planes(image: Array, cfa: str | None) -> list[Array]:
+def _planes(image: Array, cfa: Cfa | None) -> list[Array]:
     """What SSIM is taken of. For colour, PU21's authors encode the luminance of linear light."""
     if image.ndim == 3:
-        return [image @ REC709_LUMINANCE]
-    if cfa is None or min(image.shape) < 2:
-        return [image]
-    return [image[y::2, x::2] for y, x in SITES]
+        return [Cfa.sample(image, None)]
+    return [image[plane] for plane, _ in Cfa.planes_of(cfa) if image[plane].size]
 
 
 def _ssim(estimate: Array, truth: Array) -> float:

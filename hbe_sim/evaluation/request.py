@@ -1,18 +1,65 @@
-"""The separate arguments that `compare` and its kin take, as a `Design` and its `Conditions`."""
+"""The arguments that `run_contest` and its callers take, checked and in one form."""
 
 import dataclasses
+import os
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
 
+from numpy.typing import ArrayLike
+
+from hbe_sim.base.arrays import Array, checked_image
 from hbe_sim.base.errors import HbeWarning, InputError
+from hbe_sim.base.files import PathLike
 from hbe_sim.base.spelling import find_name
-from hbe_sim.evaluation.contenders import BRACKET, PLAIN_SENSOR
+from hbe_sim.evaluation.contenders import BASELINES
 from hbe_sim.io.camera_files import load_camera
-from hbe_sim.model.camera import Camera
+from hbe_sim.model.camera import Camera, checked_gains
 from hbe_sim.model.mask_pattern import PAPER_LEVELS
 from hbe_sim.simulation.conditions import Conditions
-from hbe_sim.simulation.design import Design
+from hbe_sim.simulation.design import Design, load_design
+
+_Design: TypeAlias = Design | PathLike | tuple[Design, ArrayLike]
+Designs: TypeAlias = _Design | Sequence[_Design] | Mapping[str, _Design]
+Scenes: TypeAlias = Array | Sequence[ArrayLike] | Mapping[str, ArrayLike]
+
+
+def named_designs(designs: Designs) -> dict[str, tuple[Design, Array | None]]:
+    """Each design by a name of its own, with the pixels of its mask if they were given."""
+
+    def is_one(item: object) -> bool:
+        is_pair = isinstance(item, tuple) and len(item) == 2 and not is_one(item[1])
+        return is_pair or isinstance(item, Design | str | os.PathLike)
+
+    def parts(item: Any) -> tuple[Design, Array | None]:
+        design, painted = item if is_one(item) and isinstance(item, tuple) else (item, None)
+        if not is_one(design):
+            raise InputError(f"a design is a Design, a file or a name, not {design!r:.60}")
+        pixels = None if painted is None else checked_gains(painted, "the mask")
+        return design if isinstance(design, Design) else load_design(design), pixels
+
+    given: Any = designs if isinstance(designs, Mapping | list | tuple) else [designs]
+    if not given:
+        raise InputError("there is no design to run; give at least one")
+    if isinstance(given, Mapping):
+        return {str(name): parts(item) for name, item in given.items()}
+    named: dict[str, tuple[Design, Array | None]] = {}
+    for number, item in enumerate([given] if is_one(given) else given, 1):
+        name = Path(item).stem if isinstance(item, str | os.PathLike) else f"Design {number}"
+        named[name + f" ({number})" * (name in named)] = parts(item)
+    return named
+
+
+def named_scenes(scenes: Scenes, what: str = "scene") -> dict[str, Array]:
+    """Each scene, checked, by its name or else by its number."""
+    if not isinstance(scenes, Mapping):
+        listed = scenes if isinstance(scenes, list | tuple) else [scenes]
+        scenes = {f"{what} {number}": scene for number, scene in enumerate(listed, 1)}
+    return {
+        str(name): checked_image(scene, str(name or "the scene"), colour=True)
+        for name, scene in scenes.items()
+    }
 
 
 def design_of(camera: Camera | Design | None, **parts: Any) -> Design:
@@ -36,7 +83,7 @@ def conditions_of(conditions: Conditions | None, **settings: Any) -> Conditions:
 
 def baselines_of(baselines: bool | Iterable[str]) -> list[str]:
     """Both baselines, none, or those that are named."""
-    known = [PLAIN_SENSOR, BRACKET]
+    known = list(BASELINES)
     if not isinstance(baselines, Iterable):
         return known if baselines else []
     names = [baselines] if isinstance(baselines, str) else baselines

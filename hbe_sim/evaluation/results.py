@@ -1,26 +1,28 @@
 """Several reconstructions of one scene, with their scores."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hbe_sim.base.arrays import check_same_size
+from hbe_sim.base.arrays import Array, check_same_size
 from hbe_sim.base.errors import InputError, UnsupportedError, one_line
 from hbe_sim.base.spelling import find_name, parse_positive
 from hbe_sim.colour.develop import develop
 from hbe_sim.evaluation.bands import Band, error_by_brightness
 from hbe_sim.evaluation.colour_error import colour_error
-from hbe_sim.evaluation.contenders import BRACKET, MOST_LEVELS, PLAIN_SENSOR
-from hbe_sim.evaluation.metrics import WHITE_LUMINANCE, Scores, score
+from hbe_sim.evaluation.contenders import BASELINES, BRACKET, MOST_LEVELS, PLAIN_SENSOR, Contender
+from hbe_sim.evaluation.metrics import NOTICEABLE_DB, WHITE_LUMINANCE, Display, Scores, score
 from hbe_sim.evaluation.selection import changed_options, settings_text
-from hbe_sim.evaluation.shutter_scan import ShutterScan
 from hbe_sim.model.capture import Capture
 from hbe_sim.registry.discovery import list_methods
 from hbe_sim.restoration.reconstruction import Reconstruction
 from hbe_sim.simulation.conditions import Conditions
+from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.masks import mask_period
 
 OK = "ok"
@@ -62,6 +64,13 @@ class Entry:
         The error in each band of brightness; see `error_by_brightness`.
     exposure_stops
         For a simulated shot, its exposure in stops above the automatic one.
+    name, design, conditions
+        For a simulated shot, the design's name, and the arguments with which `photograph` repeats
+        the shot. A baseline has the name of the first design that needs it.
+    key, rival
+        A digest of all that the result depends on, and that of the plain sensor it has to beat.
+    error
+        The size of each pixel's error in PU21 units, H x W.
     """
 
     method: str
@@ -77,6 +86,17 @@ class Entry:
     levels: tuple[float, ...] = ()
     bands: tuple[Band, ...] = field(default=(), repr=False)
     exposure_stops: float | None = None
+    name: str = ""
+    design: Design | None = field(default=None, repr=False)
+    conditions: Conditions | None = field(default=None, repr=False)
+    key: str = field(default="", repr=False)
+    rival: str = field(default="", repr=False)
+    error: Array | None = field(default=None, repr=False)
+
+    @property
+    def pu21_psnr(self) -> float:
+        """The score by which entries are ranked, in dB; minus infinity if there is none."""
+        return self.scores.pu21_psnr if self.scores else -math.inf
 
     @property
     def shutter_time(self) -> float:
@@ -93,12 +113,41 @@ class Entry:
     @property
     def is_baseline(self) -> bool:
         """Whether it shows the same camera without a mask."""
-        return self.method in (PLAIN_SENSOR, BRACKET)
+        return self.method in BASELINES
 
     @property
     def seconds(self) -> float | None:
         """The time that the reconstruction took."""
         return None if self.reconstruction is None else self.reconstruction.seconds
+
+
+@dataclass(frozen=True)
+class ShutterScan:
+    """Each contender's PU21-PSNR at its best exposure within each of several shutter times.
+
+    Attributes
+    ----------
+    shutter_times
+        In seconds, rising.
+    scores
+        In dB, one for each shutter time, under ``mask``, ``plain-sensor`` and ``bracket``. They
+        come from the whole frame, with the fast preset of any method that has one.
+    """
+
+    shutter_times: tuple[float, ...]
+    scores: Mapping[str, tuple[float, ...]]
+
+    @property
+    def break_even(self) -> float | None:
+        """The shutter time from which the mask stays noticeably ahead, or None if it never does."""
+        leads = np.subtract(self.scores["mask"], self.scores[PLAIN_SENSOR]) - NOTICEABLE_DB
+        behind = np.flatnonzero(leads < 0)
+        if not behind.size:
+            return self.shutter_times[0]
+        if (last := behind[-1]) == len(leads) - 1:
+            return None
+        times = np.log(self.shutter_times[last : last + 2])
+        return math.exp(np.interp(0, leads[last : last + 2], times))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +165,7 @@ class Comparison:
     entries
         An `Entry` for each method and baseline.
     white_luminance
-        The cd/m² at which the scores see the truth's 99.9th percentile.
+        The cd/m² at which the scores see the truth's `scene_white`.
     name, mask
         The names of the scene and of the mask's pattern, for the report.
     seed, conditions
@@ -127,6 +176,8 @@ class Comparison:
         Whether the camera's faults were corrected, for the report.
     shutter_scan
         The scores at a range of shutter times, if they were asked for.
+    luminances
+        How dark and how bright the conditions made the scene; see `Conditions.luminances`.
     """
 
     capture: Capture = field(repr=False)
@@ -140,6 +191,7 @@ class Comparison:
     conditions: Conditions | None = None
     correct_faults: bool = False
     shutter_scan: ShutterScan | None = None
+    luminances: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -186,10 +238,33 @@ class Comparison:
         labels = {"name": name, "mask": mask, "seed": seed, "command": command}
         return cls(capture, tuple(entries), white_luminance=luminance, **labels)  # type: ignore[arg-type]
 
-    def __getitem__(self, method: str) -> Entry:
-        """The first entry of a method, or of ``plain-sensor`` or ``bracket``."""
-        by_name = {entry.method: entry for entry in reversed(self.entries)}
-        return by_name[find_name(method, by_name, "entry")]
+    def __getitem__(self, name: str) -> Entry:
+        """The first entry of a method, of ``plain-sensor`` or ``bracket``, or of a design."""
+        entries = self.entries[::-1]
+        by_name = {e.name: e for e in entries if e.name} | {e.method: e for e in entries}
+        return by_name[find_name(name, by_name, "entry")]
+
+    @property
+    def ranking(self) -> list[Entry]:
+        """The entries that have scores, apart from the baselines, from best to worst."""
+        scored = [entry for entry in self.entries if entry.scores and not entry.is_baseline]
+        return sorted(scored, key=lambda entry: -entry.pu21_psnr)
+
+    def rival_of(self, entry: Entry) -> Entry | None:
+        """Find the plain sensor that an entry has to beat.
+
+        Parameters
+        ----------
+        entry
+            One of ``entries``.
+
+        Returns
+        -------
+        Entry or None
+            None for a baseline, and if that plain sensor is not among the entries.
+        """
+        plain = (e for e in self.entries if e.method == PLAIN_SENSOR and not entry.is_baseline)
+        return next((e for e in plain if e.key == entry.rival or not entry.key), None)
 
     def rows(self) -> list[dict[str, Any]]:
         """Make the table of ``results.csv``.
@@ -235,6 +310,7 @@ def scored(entry: Entry, white_luminance: float) -> Entry:
         entry,
         scores=score(*pair, white_luminance=white_luminance, cfa=shot.cfa),
         bands=error_by_brightness(*pair),
+        error=np.sqrt(Display.of(pair[1], white_luminance).squared_error(*pair), dtype=np.float32),
         ciede2000=colour_error(*(develop(image, shot) for image in pair)) if shot.cfa else None,
     )
 
@@ -242,6 +318,13 @@ def scored(entry: Entry, white_luminance: float) -> Entry:
 def failure_status(error: BaseException) -> str:
     """The status of a run that raised ``error``."""
     return f"{'refused' if isinstance(error, UnsupportedError) else 'failed'}: {one_line(error)}"
+
+
+def mask_name(contender: Contender) -> str:
+    """The name of its mask's pattern or file."""
+    if contender.painted is not None:
+        return mask_kind(contender.probe)
+    return Path(contender.design.mask_options.get("path") or contender.design.mask).name
 
 
 def mask_kind(capture: Capture) -> str:

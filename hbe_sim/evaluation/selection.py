@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from hbe_sim.base.errors import InputError
+from hbe_sim.base.options import parse_options
 from hbe_sim.base.spelling import find_name, fold
+from hbe_sim.evaluation.contenders import Treatment
 from hbe_sim.model.method import Method
 from hbe_sim.model.offer import Offer
 from hbe_sim.registry.discovery import get_method, list_methods
@@ -25,15 +27,35 @@ def choose_methods(methods: Methods) -> list[Method]:
     return chosen
 
 
+def treatments_of(
+    methods: Methods,
+    options: Mapping[str, Any] | None,
+    baselines: Sequence[str],
+    use_prnu: bool = True,
+    correct_faults: bool = False,
+) -> tuple[list[Treatment], Treatment]:
+    """Each method with its options, and the default method with those that the baselines get."""
+    chosen = [] if baselines and methods in ([], ()) else choose_methods(methods)
+    denoiser = get_method() if baselines else chosen[0]
+    given = assign_options(chosen, options or {}, "method", denoiser)
+    *treatments, last = (
+        Treatment(m, parse_options(m.options, given[m.name], m.name), use_prnu, correct_faults)
+        for m in (*chosen, denoiser)
+    )
+    return treatments, last
+
+
 def assign_options(
-    owners: Sequence[Offer], given: Mapping[str, Any], kind: str
+    owners: Sequence[Offer], given: Mapping[str, Any], kind: str, unlisted: Offer | None = None
 ) -> dict[str, dict[str, Any]]:
     """Each owner's options by their proper names, with the values unchecked.
 
     ``KEY`` goes to every owner that has it. ``OWNER.KEY``, or a table under ``OWNER``, goes to
-    that one alone, and wins.
+    that one alone, and wins. One name can mean different things to two methods, so ``unlisted``,
+    which runs only for the baselines, gets a bare ``KEY`` only as a preset or if no owner has it.
     """
-    names = {owner.name: [option.name for option in owner.options] for owner in owners}
+    names = {o.name: [option.name for option in o.options] for o in (*owners, unlisted) if o}
+    listed = [owner.name for owner in owners]
     assigned: dict[str, dict[str, Any]] = {name: {} for name in names}
     pairs = list(_flattened(given))
     for owner, key, value in sorted(pairs, key=lambda pair: bool(pair[0])):
@@ -42,8 +64,9 @@ def assign_options(
         option = find_name(key, known, f"option of {' or '.join(takers)}")
         if sum(fold(pair[0]) == fold(owner) and fold(pair[1]) == fold(key) for pair in pairs) > 1:
             raise InputError(f"the option {option!r} is given twice; keep one")
+        takers = [name for name in takers if option in names[name]]
         for name in takers:
-            if option in names[name]:
+            if name in listed or len(takers) == 1 or option == "preset":
                 assigned[name][option] = value
     return assigned
 

@@ -1,76 +1,59 @@
 """Score against shutter time: how long the shutter must be open before a mask pays."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hbe_sim.base.progress import Progress
-from hbe_sim.evaluation.contenders import PLAIN_SENSOR, Contender, Exposure, Treatment
-from hbe_sim.evaluation.exposures import ExposureSearch
-from hbe_sim.evaluation.metrics import NOTICEABLE_DB
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR, Treatment
+from hbe_sim.evaluation.contest import run_contest
+from hbe_sim.evaluation.request import Designs, conditions_of
+from hbe_sim.evaluation.results import Comparison, Entry, ShutterScan
+from hbe_sim.model.method import Method
+from hbe_sim.registry.discovery import get_method
 
 _STOPS_BEFORE, _MOST_POINTS = 4, 11
 
 
-@dataclass(frozen=True)
-class ShutterScan:
-    """Each contender's PU21-PSNR at its best exposure within each of several shutter times.
-
-    Attributes
-    ----------
-    shutter_times
-        In seconds, rising.
-    scores
-        In dB, one for each shutter time, under ``mask``, ``plain-sensor`` and ``bracket``. They
-        come from the whole frame, with the fast preset of any method that has one.
-    """
-
-    shutter_times: tuple[float, ...]
-    scores: Mapping[str, tuple[float, ...]]
-
-    @property
-    def break_even(self) -> float | None:
-        """The shutter time from which the mask stays noticeably ahead, or None if it never does."""
-        leads = np.subtract(self.scores["mask"], self.scores[PLAIN_SENSOR]) - NOTICEABLE_DB
-        behind = np.flatnonzero(leads < 0)
-        if not behind.size:
-            return self.shutter_times[0]
-        if (last := behind[-1]) == len(leads) - 1:
-            return None
-        times = np.log(self.shutter_times[last : last + 2])
-        return math.exp(np.interp(0, leads[last : last + 2], times))
-
-
 def scan_shutter(
-    contenders: Mapping[str, tuple[Contender, Treatment]],
-    search_of: Callable[[Contender], ExposureSearch],
-    score_at: Callable[[Contender, Treatment, Exposure], float],
+    design: Designs,
+    scene: ArrayLike,
+    comparison: Comparison,
+    method: Method,
+    rules: Mapping[str, Any],
     progress: Progress | None,
 ) -> ShutterScan:
-    """From four stops under the shortest time that any contender wants, to the longest."""
+    """Repeat a comparison with one method and fast presets, under a range of shutter limits.
 
-    def limited(contender: Contender, seconds: float | None) -> Contender:
-        return replace(contender, conditions=contender.conditions.replace(shutter_time=seconds))
-
-    free = {name: search_of(limited(c, None)).best(how) for name, (c, how) in contenders.items()}
-    wanted = {
-        name: free[name].seconds * contender.stretch for name, (contender, _) in contenders.items()
+    They go from four stops under the shortest time that any contender wants, to the longest.
+    ``rules`` are the other arguments of `run_contest`.
+    """
+    free = conditions_of(comparison.conditions).replace(exposure_time=None, exposure_stops=None)
+    given = {get_method() if e.is_baseline else e.method: e.options for e in comparison.entries}
+    options = {
+        each.name: Treatment(each, given.get(each) or given.get(each.name, {})).quick().options
+        for each in (method, get_method())
     }
+
+    def entries(seconds: float | None, names: list[str]) -> dict[str, Entry]:
+        chosen = {"methods": [method] * ("mask" in names), "options": options}
+        chosen["baselines"] = [name for name in names if name != "mask"]
+        limited = free.replace(shutter_time=seconds)
+        (result,) = run_contest([design], [scene], limited, **{**rules, **chosen}).values()
+        return dict(zip(names, result.entries, strict=True))
+
+    unlimited = entries(None, list(dict.fromkeys(["mask", PLAIN_SENSOR, *rules["baselines"]])))
+    wanted = {name: entry.shutter_time for name, entry in unlimited.items()}
     low, high = min(wanted.values()) / 2**_STOPS_BEFORE, max(wanted.values())
-    times = np.geomspace(
-        low, high, min(math.ceil(math.log2(high / low)) + 1, _MOST_POINTS)
-    ).tolist()
-    scores: dict[str, list[float]] = {name: [] for name in contenders}
-    for step, seconds in enumerate(times):
-        for name, (contender, how) in contenders.items():
-            if step and times[step - 1] >= wanted[name]:
-                scores[name].append(scores[name][-1])
-                continue
-            bound = limited(contender, seconds)
-            exposure = free[name] if seconds >= wanted[name] else search_of(bound).best(how)
-            scores[name].append(score_at(bound, how.quick(), exposure))
+    times = np.geomspace(low, high, min(math.ceil(math.log2(high / low)) + 1, _MOST_POINTS))
+    scores: dict[str, tuple[float, ...]] = dict.fromkeys(unlimited, ())
+    for step, seconds in enumerate(times.tolist()):
+        hurried = [name for name in wanted if seconds < wanted[name]]
+        for name, entry in (unlimited | (entries(seconds, hurried) if hurried else {})).items():
+            scores[name] += (entry.scores.pu21_psnr if entry.scores else math.nan,)
         if progress is not None:
             progress((step + 1) / len(times))
-    return ShutterScan(tuple(times), {name: tuple(values) for name, values in scores.items()})
+    return ShutterScan(tuple(times.tolist()), scores)

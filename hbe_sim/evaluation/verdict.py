@@ -3,14 +3,14 @@
 import math
 
 from hbe_sim.evaluation.contenders import BRACKET, PLAIN_SENSOR
-from hbe_sim.evaluation.metrics import NOTICEABLE_DB
-from hbe_sim.evaluation.results import Comparison, Entry
-from hbe_sim.evaluation.shutter_scan import ShutterScan
+from hbe_sim.evaluation.metrics import NOTICEABLE_DB, clear_shares, part_scores
+from hbe_sim.evaluation.results import Comparison, Entry, ShutterScan
 from hbe_sim.model.mechanism import GAIN, OPTICAL, TIME
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.light import F_NUMBER
 
 MECHANISM_WORDS = {OPTICAL: "filters", TIME: "exposure times", GAIN: "gains"}
+_LARGE_SHARE = 0.1  # of a picture
 
 
 def verdict(comparison: Comparison) -> tuple[str, ...]:
@@ -26,25 +26,20 @@ def verdict(comparison: Comparison) -> tuple[str, ...]:
     tuple of str
         Plain sentences, the most important first.
     """
-    methods = [entry for entry in comparison.entries if not entry.is_baseline]
-    scored = [(entry.scores.pu21_psnr, entry) for entry in methods if entry.scores]
-    if not any(entry.reconstruction for entry in methods):
+    if not (ranking := comparison.ranking):
+        if any(entry.reconstruction for entry in comparison.entries if not entry.is_baseline):
+            return ("This capture has no truth, so the results are shown and not scored.",)
         return ("No method gave a result.",)
-    if not scored:
-        return ("This capture has no truth, so the results are shown and not scored.",)
-    top, best = max(scored, key=lambda pair: pair[0])
-    verb = "scores" if len(scored) == 1 else "does best, with"
-    sentences = [f"{best.title} {verb} {top:.1f} dB PU21-PSNR."]
-    rivals = comparison.entries if len(best.capture.levels) > 1 else ()
-    for entry in rivals:
-        if entry.scores and entry.method == PLAIN_SENSOR:
-            sentences += [mask_verdict(top - entry.scores.pu21_psnr), _trade(best, entry)]
-        elif entry.scores and entry.method == BRACKET:
-            lead = entry.scores.pu21_psnr - top
-            side = "above" if lead > 0 else "below"
-            sentences.append(
-                f"A bracket of {len(entry.levels)} shots scores {abs(lead):.1f} dB {side} the mask."
-            )
+    best, verb = ranking[0], "scores" if len(ranking) == 1 else "does best, with"
+    sentences = [f"{best.title} {verb} {best.pu21_psnr:.1f} dB PU21-PSNR."]
+    if len(best.capture.levels) > 1:
+        if (plain := comparison.rival_of(best)) and plain.scores:
+            gain = best.pu21_psnr - plain.pu21_psnr
+            sentences += [mask_verdict(gain, *_clear_shares(best, plain)), _trade(best, plain)]
+        for entry in comparison.entries:
+            if entry.scores and entry.method == BRACKET and entry.name == best.name:
+                lead = against(entry.pu21_psnr - best.pu21_psnr)
+                sentences.append(f"A bracket of {len(entry.levels)} shots scores {lead} the mask.")
     if comparison.shutter_scan:
         sentences.append(_break_even(comparison.shutter_scan, comparison))
     if comparison.conditions is not None:
@@ -52,17 +47,34 @@ def verdict(comparison: Comparison) -> tuple[str, ...]:
     return tuple(sentences)
 
 
-def mask_verdict(gain: float) -> str:
-    """A gain over the plain sensor, in words."""
-    rival = "the same camera with no mask, denoised"
+def mask_verdict(gain: float, better: float = 0.0, worse: float = 0.0) -> str:
+    """A gain over the plain sensor in words, with its `clear_shares` where they matter."""
+    rival, parts = "the same camera with no mask, denoised", _in_parts(better, worse)
     if gain >= NOTICEABLE_DB:
-        return f"The mask pays: that is {gain:.1f} dB above {rival}."
+        text = f"The mask pays: that is {against(gain)} {rival}."
+        return text + f" It is {parts}." * (worse >= _LARGE_SHARE)
     if gain <= -NOTICEABLE_DB:
-        return (
-            f"The mask does not pay here: that is {-gain:.1f} dB below {rival}. "
-            "Other levels may; hbe-sim design looks for them."
-        )
+        text = f"The mask does not pay here: that is {against(gain)} {rival}."
+        text += f" It is {parts}." * (better >= _LARGE_SHARE)
+        return f"{text} Other levels may pay; hbe-sim design looks for them."
+    if max(better, worse) >= _LARGE_SHARE:
+        return f"The mask changes the picture but not the score: against {rival}, it is {parts}."
     return f"The mask makes no real difference here: that is level with {rival}."
+
+
+def against(lead: float) -> str:
+    """Such as ``1.5 dB above``."""
+    return f"{abs(lead):.1f} dB {'below' if lead < 0 else 'above'}"
+
+
+def _in_parts(better: float, worse: float) -> str:
+    return f"clearly better in {better:.0%} of the picture and clearly worse in {worse:.0%}"
+
+
+def _clear_shares(first: Entry, second: Entry) -> tuple[float, float]:
+    if first.error is None or second.error is None:
+        return 0.0, 0.0
+    return clear_shares(part_scores(first.error), part_scores(second.error))
 
 
 def conditions_sentence(conditions: Conditions) -> str:
@@ -74,7 +86,9 @@ def conditions_sentence(conditions: Conditions) -> str:
         moves.append(f"an object moving at {math.hypot(*motion.velocity):g} pixels a second")
     scene = " and ".join(moves) or "a still scene"
     if conditions.luminance is not None:
-        scene += f" at {conditions.luminance:g} cd/m² and f/{conditions.f_number or F_NUMBER:g}"
+        of = conditions.luminance_of not in (None, "median") and f" ({conditions.luminance_of})"
+        scene += f" at {conditions.luminance:g} cd/m²{of or ''}"
+        scene += f" and f/{conditions.f_number or F_NUMBER:g}"
     limit = conditions.shutter_time and f"within {seconds_text(conditions.shutter_time)}"
     if conditions.is_fixed:
         limit = limit or "within the mask's shutter time"

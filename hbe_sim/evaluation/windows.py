@@ -1,90 +1,99 @@
-"""Scoring a frame from a few of its windows."""
+"""Estimating a whole frame's error from the reconstruction of a few small windows."""
 
+import math
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from hbe_sim.base.arrays import Array, Window
+from hbe_sim.base.framing import grid_of
 from hbe_sim.evaluation.contenders import Contender, Shots, Treatment
-from hbe_sim.evaluation.prediction import codes_of
-from hbe_sim.model.camera import MAPS
+from hbe_sim.evaluation.metrics import Display
+from hbe_sim.model.cfa import Cfa
+from hbe_sim.restoration.blas import one_blas_thread
+from hbe_sim.restoration.runner import available_threads
 
-_POLL_SECONDS = 0.1
-_MARGIN = 6  # pixels from which light and charge may spread into a window; even, for a mosaic
+_LAMP_PERCENTILE = 99
+_CODE_BINS = 2048
 
 
-def draw(chances: Array, brightness: Array, count: int) -> tuple[Array, Array]:
-    """Which windows to score, and by what to multiply each so that their sum stands for all.
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Windows of a scene, with weights under which their errors add up to the whole frame's.
 
-    The draws are evenly spaced from dark to bright, each window taking its share of ``chances``.
+    ``on_sensor`` is the light on each of the sensor's pixels.
     """
-    order, chances = np.argsort(brightness, kind="stable"), chances / chances.sum()
-    draws = order[np.searchsorted(np.cumsum(chances[order]), (np.arange(count) + 0.5) / count)]
-    chosen, times = np.unique(draws, return_counts=True)
-    return chosen, times / (count * chances[chosen])
 
+    truth: Array
+    on_sensor: Array
+    display: Display
+    windows: Sequence[Window]
+    weights: Array
 
-def side_by_side(contender: Contender, windows: Sequence[Window]) -> tuple[Contender, list[Window]]:
-    """A contender whose scene is only a strip of the windows, and where they lie in that.
+    @classmethod
+    def of(cls, contender: Contender, white_luminance: float, pixels: int, side: int) -> "Sample":
+        """Squares of ``side``, about ``pixels`` in all; or the whole frame, if it is no larger.
 
-    The strip is quicker to shoot. It is not used if a pixel's place in the frame matters.
-    """
-    design, (height, width) = contender.design, contender.mask.shape
-    tallest = max(rows.stop - rows.start for rows, _ in windows) + 2 * _MARGIN
-    places, pieces, left = [], [], _MARGIN
-    for rows, columns in windows:
-        high, wide = rows.stop - rows.start, columns.stop - columns.start
-        down = np.arange(tallest) + rows.start - _MARGIN
-        across = np.arange(wide + wide % 2 + 2 * _MARGIN) + columns.start - _MARGIN
-        pieces.append(np.ix_(down.clip(0, height - 1), across.clip(0, width - 1)))
-        places.append(np.s_[_MARGIN : _MARGIN + high, left : left + wide])
-        left += len(across)
-    has_map = any(getattr(design.camera, name) is not None for name in MAPS)
-    if has_map or design.effects or contender.conditions.motion or tallest * left > height * width:
-        return contender, list(windows)
-    scene, mask = (
-        np.hstack([frame[piece] for piece in pieces]) for frame in (contender.scene, contender.mask)
-    )
-    return replace(contender, scene=scene, mask=mask), places
+        Most error lies in fine detail and around lamps. Such windows are drawn more often, and
+        weigh less in return. The draws are evenly spaced from the darkest window to the brightest.
+        """
+        truth, light, shape = contender.truth, contender.probe.truth, contender.probe.shape
+        assert light is not None
+        display = Display.of(truth, white_luminance)
+        if math.prod(shape) <= pixels:
+            return cls(truth, light, display, [np.s_[0 : shape[0], 0 : shape[1]]], np.ones(1))
+        codes, grid = display.codes(Cfa.sample(truth, None)), grid_of(shape, side)
+        detail = (codes - ndimage.uniform_filter(codes, 3)) ** 2
+        lamps = codes >= np.percentile(codes, _LAMP_PERCENTILE)
+        sums = np.array([(codes[w].size, detail[w].sum(), lamps[w].sum()) for w in grid])
+        shares = sums / np.maximum(sums.sum(axis=0), 1e-30)
+        chances, count = shares.sum(axis=1) / shares.sum(), math.ceil(pixels / side**2)
+        order = np.argsort([codes[window].mean() for window in grid], kind="stable")
+        draws = np.searchsorted(np.cumsum(chances[order]), (np.arange(count) + 0.5) / count)
+        chosen, times = np.unique(order[draws], return_counts=True)
+        weights = times * shares[chosen, 0] / chances[chosen]
+        return cls(
+            truth, light, display, [grid[index] for index in chosen], weights / weights.sum()
+        )
 
+    def clipping(self, ceilings: Array) -> Array:
+        """The mean squared error of clipping at each ceiling: in the sample, and in the frame."""
+        codes, shares = self._histograms
+        return np.asarray(
+            shares @ np.maximum(codes[:, None] - self.display.codes(ceilings), 0) ** 2
+        )
 
-def window_errors(
-    shots: Shots,
-    treatment: Treatment,
-    windows: Sequence[Window],
-    white: float,
-    threads: int,
-    tick: Callable[[int], None],
-) -> Array:
-    """The mean squared error in PU21 codes of each window, reconstructed by itself.
+    @cached_property
+    def _histograms(self) -> tuple[Array, Array]:
+        codes = self.display.codes(self.on_sensor)
+        whole, edges = np.histogram(codes, _CODE_BINS)
+        parts = [np.histogram(codes[w], edges)[0] / codes[w].size for w in self.windows]
+        return edges[:-1], np.array([self.weights @ parts, whole / codes.size])
 
-    ``tick`` is called now and then with the pixels done since, and may raise `Cancelled`.
-    """
-    stop = threading.Event()
+    def error(
+        self,
+        shots: Shots,
+        treatment: Treatment,
+        threads: int | None = None,
+        cancel: threading.Event | None = None,
+    ) -> float:
+        """The mean squared error in PU21 codes, with each window reconstructed by itself."""
 
-    def error_in(window: Window) -> float:
-        parts = tuple(shot.crop(window) for shot in shots)
-        assert parts[0].truth is not None
-        if parts[0].saturated.all():
-            estimate = np.array(parts[0].full_scale)
-        else:
-            count = threads if len(windows) == 1 else 1
-            estimate = treatment.run(parts, threads=count, cancel=stop).irradiance
-        return float(np.mean((codes_of(estimate / white) - codes_of(parts[0].truth / white)) ** 2))
+        def error_in(window: Window) -> float:
+            parts = tuple(shot.crop(window) for shot in shots)
+            if parts[0].saturated.all():
+                estimate = np.array(parts[0].full_scale)
+            else:
+                count = threads if len(self.windows) == 1 else 1
+                estimate = treatment.run(parts, threads=count, cancel=cancel).irradiance
+            return float(self.display.squared_error(estimate, self.truth[window]).mean())
 
-    # Only a method that declares a reach promises to be safe on several threads at once.
-    pool = ThreadPoolExecutor(1 if treatment.method.reach is None else threads)
-    try:
-        futures = [pool.submit(error_in, window) for window in windows]
-        for future, window in zip(futures, windows, strict=True):
-            while not wait([future], _POLL_SECONDS).done:
-                tick(0)
-            future.result()
-            tick(shots[0].raw[window].size)
-        return np.array([future.result() for future in futures])
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+        # Only a method that declares a reach promises to be safe on several threads at once.
+        workers = 1 if treatment.method.reach is None else threads or available_threads()
+        with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
+            return float(self.weights @ list(pool.map(error_in, self.windows)))

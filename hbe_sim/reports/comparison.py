@@ -1,7 +1,6 @@
 """A comparison as ``results.csv`` and one self-contained ``report.html``."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,7 @@ from matplotlib.colors import to_hex
 from hbe_sim.base.arrays import Array, Window
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
-from hbe_sim.evaluation.contenders import BRACKET, PLAIN_SENSOR
-from hbe_sim.evaluation.metrics import scene_white
+from hbe_sim.evaluation.contenders import BRACKET
 from hbe_sim.evaluation.results import COLUMNS, Comparison, Entry, levels_text
 from hbe_sim.evaluation.selection import settings_text
 from hbe_sim.evaluation.verdict import exposure_text, is_timed, percent_text, verdict
@@ -58,15 +56,17 @@ def _page(comparison: Comparison) -> str:
     reference, reference_title = _reference(capture, results)
     viewer = pictures.Viewer(reference, capture)
     errors = {
-        entry: pictures.pu21_error(irradiance, entry.capture, comparison.white_luminance)
-        for entry, irradiance in results
-        if entry.scores
+        e: pictures.error_picture(e.error, e.capture) for e, _ in results if e.error is not None
     }
     limit = pictures.error_limit(list(errors.values())) if errors else None
     shown = [
         _embedded(viewer.view(irradiance, entry.capture))
         | {"entry": entry, "error": None}
-        | ({"error": _uri(pictures.error_colours(errors[entry] / limit))} if entry.scores else {})
+        | (
+            {"error": _uri(pictures.error_colours(errors[entry] / limit))}
+            if entry in errors
+            else {}
+        )
         for entry, irradiance in results
     ]
     return render_page(
@@ -85,7 +85,6 @@ def _page(comparison: Comparison) -> str:
         shown=shown,
         error_limit=limit,
         error_ramp=[to_hex(colour) for colour in pictures.error_colours(np.linspace(0, 1, 9))],
-        measures=_measures(capture),
         camera=[(p, getattr(capture.camera, p.name)) for p in camera_parameters()],
         settings_text=settings_text,
     )
@@ -148,6 +147,9 @@ def _facts(comparison: Comparison) -> dict[str, str]:
         "Levels": levels_text(capture.levels, ", "),
         "Mechanism": capture.mechanism,
     }
+    if shown := comparison.luminances:
+        parts = (f"{name} {float(f'{value:.2g}'):,.10g}" for name, value in shown.items())
+        facts["Luminance in cd/m²"] = ", ".join(parts)
     if comparison.correct_faults:
         facts["Faults"] = "corrected"
     return facts if comparison.seed is None else facts | {"Seed": str(comparison.seed)}
@@ -155,60 +157,38 @@ def _facts(comparison: Comparison) -> dict[str, str]:
 
 def _rows(comparison: Comparison) -> list[dict[str, Any]]:
     """The table: methods from best to worst, then the baselines. Each best figure is marked."""
-    entries = sorted(
-        comparison.entries,
-        key=lambda e: (e.is_baseline, 0 if e.is_baseline or not e.scores else -1000 - _pu21(e)),
-    )
-    figures = {entry: _figures(entry) for entry in entries}
-    methods = [figures[entry] for entry in entries if not entry.is_baseline]
+    entries = sorted(comparison.entries, key=lambda e: math.inf if e.is_baseline else -e.pu21_psnr)
+    figures = {e: vars(e.scores) | {"ciede2000": e.ciede2000} for e in entries if e.scores}
     best = {
-        key: pick(_present(row[key] for row in methods), default=None)
+        key: pick((figures[e][key] or 0 for e in comparison.ranking), default=None)
         for key, pick in {"pu21_psnr": max, "psnr": max, "ssim": max, "ciede2000": min}.items()
     }
-    finite = [value for value in _present(f["pu21_psnr"] for f in figures.values()) if value < 1e3]
-    plain = next((_pu21(e) for e in entries if e.method == PLAIN_SENSOR and e.scores), None)
-    return [
-        figures[entry]
-        | {
-            "entry": entry,
-            "about": _about(entry),
-            "shutter": exposure_text(entry, comparison).removesuffix(" the plain sensor's time"),
-            "clipped": percent_text(entry.clipped_share),
-            "best": [
-                key for key, value in best.items() if value == figures[entry][key] is not None
-            ],
-            "bar": float(np.clip(100 * _pu21(entry) / max([*finite, 1]), 0, 100)),
-            "gain": None if plain is None or not entry.scores else _pu21(entry) - plain,
-        }
-        for entry in entries
-    ]
-
-
-def _pu21(entry: Entry) -> float:
-    return entry.scores.pu21_psnr if entry.scores else 0.0
-
-
-def _figures(entry: Entry) -> dict[str, Any]:
-    scores = {key: getattr(entry.scores, key, None) for key in ("pu21_psnr", "psnr", "ssim")}
-    return scores | {"ciede2000": entry.ciede2000}
-
-
-def _present(values: Iterable[float | None]) -> list[float]:
-    return [value for value in values if value is not None]
+    longest = max([1, *(entry.pu21_psnr for entry in entries if entry.pu21_psnr < math.inf)])
+    rows = []
+    for entry in entries:
+        own, plain = figures.get(entry, {}), comparison.rival_of(entry)
+        rows.append(
+            own
+            | {
+                "entry": entry,
+                "about": _about(entry),
+                "shutter": exposure_text(entry, comparison).removesuffix(
+                    " the plain sensor's time"
+                ),
+                "clipped": percent_text(entry.clipped_share),
+                "best": [key for key, value in own.items() if value == best[key]],
+                "bar": float(np.clip(100 * entry.pu21_psnr / longest, 0, 100)),
+                "gain": entry.pu21_psnr - plain.pu21_psnr
+                if own and plain and plain.scores
+                else None,
+            }
+        )
+    return rows
 
 
 def _about(entry: Entry) -> str:
+    words = ["no mask" if entry.mask == "none" else f"{entry.mask} mask"]
     if entry.method == BRACKET:
-        return f"no mask, {len(entry.levels)} shot{'s' * (len(entry.levels) > 1)}, denoised"
-    if entry.method == PLAIN_SENSOR:
-        return "no mask, denoised"
-    mask = "no mask" if entry.mask == "none" else f"{entry.mask} mask"
-    return ", ".join(filter(None, [mask, settings_text(entry.options)]))
-
-
-def _measures(capture: Capture) -> dict[str, float] | None:
-    """PU21's white, and the share of the truth that even the least exposed pixels clip."""
-    if capture.truth is None:
-        return None
-    beyond = float(np.mean(capture.truth > capture.full_scale))
-    return {"white": scene_white(capture.truth), "beyond": beyond}
+        words.append(f"{len(entry.levels)} shot{'s' * (len(entry.levels) > 1)}")
+    words += ["denoised" * entry.is_baseline, settings_text(entry.options)]
+    return ", ".join(filter(None, words))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hbe_sim.base.arrays import Array, Window
-from hbe_sim.evaluation.metrics import WHITE_LUMINANCE, pu21_encode, scene_white
+from hbe_sim.evaluation.metrics import Display
 
 DETAIL_SIDE = 48
 # The quantiles of brightness, among all candidate windows, from which each detail is taken.
@@ -21,7 +21,7 @@ def choose_details(luminance: Array) -> dict[str, Window]:
     cell = side // _CELLS
     if cell < 2:
         return {}
-    codes = pu21_encode(luminance * (WHITE_LUMINANCE / scene_white(luminance)))
+    codes = Display.of(luminance).codes(luminance)
     # The root favours a window full of fine structure over one with a single strong edge.
     texture = _window_means(np.sqrt(np.hypot(*np.gradient(codes))), cell)
     brightness = _window_means(codes, cell)

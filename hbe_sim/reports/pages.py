@@ -23,7 +23,7 @@ _DOTS_PER_INCH = 160
 
 
 def render_page(template: str, **context: Any) -> str:
-    """Fill in a file of ``evaluation/templates``. Every value is escaped."""
+    """Fill in a file of ``reports/templates``. Every value is escaped."""
     return _environment().get_template(template).render(**context)
 
 
@@ -52,13 +52,18 @@ def literal(text: object) -> str:
 
 def figure_uri(figure: Figure) -> str:
     """A figure as the ``src`` of an image."""
+    return _data_uri(figure_bytes(figure), "png")
+
+
+def figure_bytes(figure: Figure, format: str = "png") -> bytes:
+    """A figure as the content of a file."""
     for text in figure.findobj(Text):
         text.set_usetex(False)
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format="png", dpi=_DOTS_PER_INCH)
-    return _data_uri(stream, "png")
+        figure.savefig(stream, format=format, dpi=_DOTS_PER_INCH)
+    return stream.getvalue()
 
 
 def image_uri(picture: Array, *, lossless: bool = True) -> str:
@@ -69,11 +74,11 @@ def image_uri(picture: Array, *, lossless: bool = True) -> str:
         image.save(stream, "png")
     else:
         image.save(stream, "jpeg", quality=92, subsampling=0)
-    return _data_uri(stream, "png" if lossless else "jpeg")
+    return _data_uri(stream.getvalue(), "png" if lossless else "jpeg")
 
 
-def _data_uri(stream: io.BytesIO, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
+def _data_uri(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 @cache

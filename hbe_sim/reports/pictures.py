@@ -13,9 +13,8 @@ from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.colour.tone import tone_map
 from hbe_sim.evaluation.contenders import MOST_LEVELS
-from hbe_sim.evaluation.metrics import pu21_encode, scene_white
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import sample
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.reports.details import block_means, choose_details
 
 SATURATED, UNDEREXPOSED, WELL_EXPOSED = "#f08a24", "#2f6fd6", "#d9dce3"
@@ -37,7 +36,7 @@ class Viewer:
     def __init__(self, reference: Array, capture: Capture) -> None:
         light = develop(reference, capture)
         self.shape = light.shape[:2]
-        self.windows = choose_details(sample(light, None))
+        self.windows = choose_details(Cfa.sample(light, None))
         self._whole = shrunk(light)
         self._details = {name: light[window].copy() for name, window in self.windows.items()}
 
@@ -56,11 +55,8 @@ def shrunk(image: Array) -> Array:
     return block_means(image, math.ceil(max(image.shape[:2]) / _LONGEST_SIDE))
 
 
-def pu21_error(irradiance: Array, capture: Capture, white_luminance: float) -> Array:
-    """The size of each pixel's error in PU21 units; the RMS where the picture is shrunk."""
-    assert capture.truth is not None
-    scale = white_luminance / scene_white(capture.truth)
-    error = pu21_encode(irradiance * scale) - pu21_encode(capture.truth * scale)
+def error_picture(error: Array, capture: Capture) -> Array:
+    """An entry's error, upright; the root mean square where the picture is shrunk."""
     return np.sqrt(shrunk(as_shown(error**2, capture)))
 
 

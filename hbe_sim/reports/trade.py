@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
-from hbe_sim.evaluation.contenders import BRACKET, MOST_LEVELS, PLAIN_SENSOR
-from hbe_sim.evaluation.contest import BASELINES
-from hbe_sim.evaluation.metrics import PU21_RANGE, scene_white
+from hbe_sim.evaluation.contenders import BASELINES, BRACKET, MOST_LEVELS, PLAIN_SENSOR
+from hbe_sim.evaluation.metrics import Display, scene_white
 from hbe_sim.evaluation.results import Comparison, Entry
 from hbe_sim.evaluation.snr import snr_curve
 from hbe_sim.evaluation.verdict import is_timed, seconds_text, unit_of_time
 from hbe_sim.reports.pages import INK, MUTED, PALETTE, RULE, figure_uri, literal, new_plot
 
-_BRIGHTNESS = "Brightness, in stops from the scene's 99.9th percentile"
+_BRIGHTNESS = "Brightness, in stops from the scene's white"
 _STYLES = {
     PLAIN_SENSOR: {"color": INK, "linestyle": "--"},
     BRACKET: {"color": MUTED, "linestyle": ":"},
@@ -30,10 +29,13 @@ _DARKEST = -20
 def trade_plots(comparison: Comparison) -> dict[str, str]:
     """Those of ``bands``, ``snr`` and ``shutter`` that can be drawn, as sources of images."""
     scored = [entry for entry in comparison.entries if entry.bands]
-    scored.sort(key=lambda entry: (entry.is_baseline, -getattr(entry.scores, "pu21_psnr", 0)))
+    scored.sort(key=lambda entry: (entry.is_baseline, -entry.pu21_psnr))
     figures = {}
     if scored and (truth := comparison.capture.truth) is not None:
-        figures = {"bands": _band_plot(scored, comparison), "snr": _snr_plot(scored, truth)}
+        figures = {
+            "bands": _band_plot(scored, Display.of(truth).ceiling / comparison.white_luminance),
+            "snr": _snr_plot(scored, truth),
+        }
     if comparison.shutter_scan:
         figures["shutter"] = _shutter_plot(comparison)
     for figure in figures.values():
@@ -41,12 +43,13 @@ def trade_plots(comparison: Comparison) -> dict[str, str]:
     return {name: figure_uri(figure) for name, figure in figures.items()}
 
 
-def _band_plot(entries: Sequence[Entry], comparison: Comparison) -> Figure:
+def _band_plot(entries: Sequence[Entry], highest: float) -> Figure:
+    """``highest`` is the brightest light that the scores see, over white."""
     figure, axes = new_plot(6, 4)
     for entry in entries:
         middles = [(band.low + band.high) / 2 for band in entry.bands]
         _line(axes, middles, [band.snr for band in entry.bands], entry.title, entry.method, "o")
-    ceiling = np.log2(PU21_RANGE[1] / comparison.white_luminance)
+    ceiling = np.log2(highest)
     if (top := entries[0].bands[-1].high) > ceiling:
         axes.axvspan(ceiling, top, color=RULE, alpha=0.6, zorder=0)
     axes.set(xlabel=_BRIGHTNESS, ylabel="Light over error (dB)")

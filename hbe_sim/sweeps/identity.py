@@ -2,18 +2,18 @@
 
 import functools
 import hashlib
-import json
 import os
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import astuple
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from dask.base import tokenize
 
-from hbe_sim.base.arrays import Array
+from hbe_sim.evaluation.digest import digest
+from hbe_sim.model.method import Method
+from hbe_sim.model.offer import Offer
 from hbe_sim.registry.discovery import list_plugins
 from hbe_sim.sweeps.study import Mask, Run, Sensor, Solver, Study
 
@@ -24,49 +24,40 @@ class Keys:
     """The keys of one study's runs. Each scene, camera, mask and method is digested once."""
 
     def __init__(self, study: Study) -> None:
-        self._scenes = {name: _array_digest(scene) for name, scene in study.scenes.items()}
+        self._scenes = {name: digest(scene) for name, scene in study.scenes.items()}
         self._source = functools.cache(source_digest)
         self._part = functools.cache(self._describe)
 
     def key(self, run: Run) -> str:
         """The same for two runs only if they must give the same scores."""
         parts = [self._part(part) for part in (run.sensor, run.mask, run.solver)]
-        shot = [self._scenes[run.scene], run.conditions.settings(), run.white_luminance]
-        shot += [run.sensor.correct_faults, None if run.mask else astuple(run.limit)]
-        return _digest([*parts, *shot, self.sources(run)])
+        shot = [self._scenes[run.scene], run.conditions, run.white_luminance]
+        shot += [run.sensor.correct_faults, None if run.mask else run.terms()]
+        return digest(parts, shot, self.sources(run))
 
     def sources(self, run: Run) -> dict[str, str]:
         """The digest of each package whose code the run executes."""
         functions = [offer.function for offer in run.offers()]
-        return {name: self._source(name) for name in {_CORE, *filter(None, map(_home, functions))}}
+        return {
+            name: self._source(name) for name in {_CORE, *filter(None, map(home_of, functions))}
+        }
 
     def _describe(self, part: Sensor | Mask | Solver | None) -> str:
         if isinstance(part, Sensor):
-            gains, given = part.camera.prnu_map, part.design.effects
-            effects = [
-                (_code(e.name, e.function), e.stage, _with_files(given[e.name]))
-                for e in part.effects
-            ]
-            return _digest(
-                [
-                    part.camera.to_dict(),
-                    part.design.cfa,
-                    effects,
-                    gains is None or _array_digest(gains),
-                ]
-            )
+            given = part.design.effects
+            effects = [(_code(e), e.stage, _with_files(given[e.name])) for e in part.effects]
+            return digest(part.design, effects)
         if isinstance(part, Mask):
             # The bytes stand for the file, so that a study's folder can be moved.
-            file = {"path": hashlib.sha256(part.file).hexdigest()} if part.file else {}
-            code = _code(part.pattern.name, part.pattern.function)
-            return _digest(
-                [code, part.levels, part.mechanism, _with_files({**part.options, **file})]
-            )
-        if isinstance(part, Solver):
-            method, options = part.method, part.options
-            claims = [method.bayer, method.irregular, method.missing, method.reach_for(options)]
-            return _digest([_code(method.name, method.function), claims, _with_files(options)])
-        return "plain sensor"
+            options = _with_files({**part.options, **({"path": part.file} if part.file else {})})
+            return digest(_code(part.pattern), part.levels, part.mechanism, options)
+        return "plain sensor" if part is None else method_digest(part.method, part.options)
+
+
+def method_digest(method: Method, options: Mapping[str, Any]) -> str:
+    """Of a method's function, claims and options. `source_digest` covers its package."""
+    claims = [method.bayer, method.any_cfa, method.irregular, method.missing]
+    return digest(_code(method), claims, method.reach_for(options), _with_files(options))
 
 
 def source_digest(package: str) -> str:
@@ -80,7 +71,7 @@ def source_digest(package: str) -> str:
         return _file_digest(Path(str(module.__file__)))
     files = ((Path(root), file) for root in module.__path__ for file in Path(root).rglob("*"))
     named = ((file.relative_to(root), file) for root, file in files if file.is_file())
-    return _digest(sorted((n.as_posix(), _file_digest(f)) for n, f in named if not _is_cache(n)))
+    return digest(sorted((n.as_posix(), _file_digest(f)) for n, f in named if not _is_cache(n)))
 
 
 def _is_cache(name: Path) -> bool:
@@ -92,7 +83,7 @@ def _file_digest(file: Path) -> str:
     return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-def _home(function: Callable[..., Any]) -> str | None:
+def home_of(function: Callable[..., Any]) -> str | None:
     """The package that a worker imports the function from; None if it travels by value."""
     while isinstance(function, functools.partial):
         function = function.func
@@ -102,8 +93,9 @@ def _home(function: Callable[..., Any]) -> str | None:
     return package if has_files and package != "__main__" else None
 
 
-def _code(name: str, function: Callable[..., Any]) -> list[Any]:
+def _code(offer: Offer) -> list[Any]:
     """The token covers a function typed in a notebook, and the version a compiled one."""
+    name, function = offer.name, offer.function
     owners = [p.distribution for p in list_plugins() if name in (*p.methods, *p.masks, *p.effects)]
     versions = [found.version for owner in owners for found in metadata.distributions(name=owner)]
     return [name, tokenize(getattr(function, "py_func", function)), versions[:1]]
@@ -114,12 +106,3 @@ def _with_files(options: Mapping[str, Any]) -> list[Any]:
     named = [value for value in options.values() if isinstance(value, str)]
     found = [Path(name).stat() for name in named if os.path.isfile(name)]  # noqa: PTH113
     return [dict(options), [(file.st_size, file.st_mtime_ns) for file in found]]
-
-
-def _array_digest(array: Array) -> str:
-    return _digest([array.shape, hashlib.sha256(array.tobytes()).hexdigest()])
-
-
-def _digest(value: object) -> str:
-    text = json.dumps(value, sort_keys=True, default=tokenize)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]

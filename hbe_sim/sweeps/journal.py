@@ -13,15 +13,14 @@ from hbe_sim.base.files import write_text
 
 JOURNAL = "runs.jsonl"
 VERSION = 1
-_FORMAT = "hbe-sim sweep runs"
 _LONGEST_LINE = 2**20
 
 
 class Journal:
     """Outcomes by the key of their run. Lines are only ever added, so a kill cuts one at most."""
 
-    def __init__(self, folder: Path) -> None:
-        self.file = folder / JOURNAL
+    def __init__(self, folder: Path, kind: str = "sweep") -> None:
+        self.file, self._kind, self._format = folder / JOURNAL, kind, f"hbe-sim {kind} runs"
         self.outcomes: dict[str, dict[str, Any]] = {}
         self.labels: dict[str, dict[str, Any]] = {}
         self._ends_cleanly = True
@@ -31,7 +30,7 @@ class Journal:
     def add(self, key: str, labels: Mapping[str, Any], outcome: Mapping[str, Any]) -> None:
         """Store one outcome. ``labels`` are there for a person who reads the file."""
         if not self.file.exists() or not self.file.stat().st_size:
-            write_text(self.file, json.dumps({"format": _FORMAT, "version": VERSION}) + "\n")
+            write_text(self.file, json.dumps({"format": self._format, "version": VERSION}) + "\n")
         record = {"key": key, "run": labels, "outcome": outcome}
         line = json.dumps(record | {"crc32": _checksum(record)}) + "\n"
         try:
@@ -41,8 +40,8 @@ class Journal:
                 os.fsync(stream.fileno())
         except OSError as error:
             raise FileError(
-                f"cannot write {self.file}: {error.strerror}; free some space and run the sweep "
-                "again, which keeps what is done"
+                f"cannot write {self.file}: {error.strerror}; free some space and run the "
+                f"{self._kind} again, which keeps what is done"
             ) from error
         self._ends_cleanly = True
         self.outcomes[key] = dict(outcome)
@@ -70,10 +69,10 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         header = _parsed(line)
         version = header.get("version")
-        if header.get("format") != _FORMAT or not isinstance(version, int):
+        if header.get("format") != self._format or not isinstance(version, int):
             raise FileError(
-                f"{self.file} is damaged or was not written by a sweep; move it away, or choose "
-                "another folder"
+                f"{self.file} is damaged or was not written by a {self._kind}; move it away, or "
+                "choose another folder"
             )
         if version > VERSION:
             raise FileError(

@@ -12,11 +12,12 @@ from scipy.special import stdtrit
 from hbe_sim.base.arrays import Array
 from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.results import OK
-from hbe_sim.sweeps.study import LIMIT, Study
+from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study
 
 Row: TypeAlias = Mapping[str, Any]
 CONFIDENCE = 0.95
-_FIGURES = ("pu21_psnr", "psnr", "ssim", "seconds", "ciede2000")
+_FIGURES = ("pu21_psnr", "psnr", "ssim", "seconds", "ciede2000", "clearly_better", "clearly_worse")
+_TERMS = (LIMIT, PLAIN_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
 
     A design with a missing run is left out: its mean would be over other scenes than its rivals'.
     """
-    names, shape = [*study.setting_names(), LIMIT], (len(study.scenes), len(study.seeds))
+    names, shape = [*study.setting_names(), *_TERMS], (len(study.scenes), len(study.seeds))
     condition_names = study.condition_names()
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in rows:
@@ -74,7 +75,7 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
         return tuple(map(group[0].get, condition_names))
 
     def sensor(group: list[Row]) -> tuple[Any, ...]:
-        return tuple(map(group[0].get, [*study.sensors[0].labels, LIMIT]))
+        return tuple(map(group[0].get, [*study.sensors[0].labels, *_TERMS]))
 
     plain = {sensor(group): table(group) for group in whole if group[0]["method"] == PLAIN_SENSOR}
     designs = [group for group in whole if group[0]["method"] != PLAIN_SENSOR]
@@ -91,9 +92,9 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
                 settings={
                     name: group[0][name]
                     for name in names
-                    if group[0].get(name) is not None and (is_plain or name != LIMIT)
+                    if group[0].get(name) is not None and (is_plain or name not in _TERMS)
                 },
-                means={name: _mean([row[name] for row in group]) for name in _FIGURES},
+                means={name: _mean([row.get(name) for row in group]) for name in _FIGURES},
                 by_scene=tuple(scores.mean(axis=1).tolist()),
                 quality=estimate(scores),
                 gain=None if is_plain or rival is None else estimate(_difference(scores, rival)),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.metrics import NOTICEABLE_DB
@@ -11,11 +11,11 @@ from hbe_sim.evaluation.selection import value_text
 from hbe_sim.evaluation.verdict import mask_verdict, seconds_text
 from hbe_sim.reports.pages import figure_uri, render_page
 from hbe_sim.sweeps import plots
-from hbe_sim.sweeps.ranking import Row, Standing, rank, varied_settings
-from hbe_sim.sweeps.study import LIMIT, Study, condition_column
+from hbe_sim.sweeps.ranking import Estimate, Row, Standing, rank, varied_settings
+from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study, condition_column
 
 OLDER_RESULTS = "results-old-rule.csv"
-_LISTED, _PLOTTED, _SCENES_LISTED = 200, 20, 12
+_LISTED, _PLOTTED, _SCENES_LISTED, _SENSORS_NAMED = 200, 20, 12, 6
 _NAMED_BY_VALUE = ("camera", "cfa", "mask", "mechanism")
 
 
@@ -62,9 +62,9 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
 def older_runs_text(count: int) -> str:
     """Why some stored runs are not in the ranking, and where they are."""
     return (
-        f"This folder also holds {count:,} run{'s' * (count > 1)} made under the old exposure rule "
-        "of release 0.1, which exposed every sensor for its highlights and so flattered the mask. "
-        f"They are not ranked here; {OLDER_RESULTS} lists them."
+        f"This folder also holds {count:,} run{'s' * (count > 1)} of an earlier release, whose "
+        f"scores would now differ. They are not ranked here; {OLDER_RESULTS} lists them, each "
+        "with the reasons."
     )
 
 
@@ -79,24 +79,29 @@ def design_names(study: Study, standings: Sequence[Standing]) -> dict[Standing, 
         shown = [n for n in order if n in settings and (n in of_sensor or not standing.is_plain)]
         words = [_words(name, settings) for name in shown if name != "method"]
         words += [f"at most {settings[LIMIT]}"] if LIMIT in settings else []
+        words.append(settings.get(PLAIN_OPTIONS, ""))
         names[standing] = " · ".join([titles[settings["method"]], *filter(None, words)])
     return names
 
 
 def sweep_verdicts(study: Study, standings: Sequence[Standing]) -> list[tuple[str, str]]:
-    """In each set of conditions, the best design, and whether its mask is worth it."""
-    varied = [name for name in study.condition_names() if name in varied_settings(standings)]
-    groups: dict[str, list[Standing]] = defaultdict(list)
-    for standing in standings:
-        if not standing.is_plain:
-            groups[", ".join(_words(name, standing.settings) for name in varied)].append(standing)
-    verdicts = []
-    for conditions, group in groups.items():
+    """In each set of conditions, the best design, and on which sensors a mask is worth it."""
+    designs, verdicts = [standing for standing in standings if not standing.is_plain], []
+    for conditions, group in _grouped(designs, study.condition_names()).items():
         start = f"With {conditions}, the" if conditions else "The"
         name, score = design_names(study, group)[group[0]], group[0].quality.mean
         winner = f"{start} best design is {name}, with {score:.1f} dB PU21-PSNR."
-        verdicts.append((winner, _worth(group[0])))
+        sensors = _grouped(group, study.sensors[0].labels)
+        verdicts.append((winner, _worth(group[0]) if len(sensors) == 1 else _by_sensor(sensors)))
     return verdicts or [("No design finished all of its runs.", "")]
+
+
+def _grouped(designs: Sequence[Standing], names: Iterable[str]) -> dict[str, list[Standing]]:
+    """In their order, under the words for those of ``names`` in which they differ."""
+    varied, groups = [name for name in names if name in varied_settings(designs)], defaultdict(list)
+    for design in designs:
+        groups[", ".join(_words(name, design.settings) for name in varied)].append(design)
+    return groups
 
 
 def _worth(best: Standing) -> str:
@@ -104,13 +109,35 @@ def _worth(best: Standing) -> str:
         return ""
     if best.settings["mask"] == "none":
         return "No mask in this study beats having none."
-    gain, margin = best.gain.mean, best.gain.margin
-    if margin is None or margin <= max(abs(gain), NOTICEABLE_DB):
-        return mask_verdict(gain)
+    if _is_settled(best.gain):
+        shares = (best.means[name] or 0 for name in ("clearly_better", "clearly_worse"))
+        return mask_verdict(best.gain.mean, *shares)
     return (
         f"Whether the mask pays is not settled: its gain over the same camera with no mask, "
-        f"denoised, is {gain:+.1f} ± {margin:.1f} dB at 95% confidence."
+        f"denoised, is {best.gain.mean:+.1f} ± {best.gain.margin:.1f} dB at 95% confidence."
     )
+
+
+def _by_sensor(sensors: Mapping[str, Sequence[Standing]]) -> str:
+    """Each sensor's best mask is judged against that sensor without one."""
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for sensor, group in sensors.items():
+        if gain := next((s.gain for s in group if s.settings["mask"] != "none"), None):
+            kind = "pays" if gain.mean > 0 else "loses"
+            is_clear = _is_settled(gain) and abs(gain.mean) >= NOTICEABLE_DB
+            kinds[kind if is_clear else "has no clear gain"].append(
+                f"{sensor} ({gain.mean:+.1f} dB)"
+            )
+    for names in kinds.values():
+        if len(names) > _SENSORS_NAMED:
+            names[_SENSORS_NAMED - 1 :] = [f"{len(names) - _SENSORS_NAMED + 1} more"]
+    clauses = [f"{kind} with {' and '.join(names)}" for kind, names in kinds.items()]
+    start = "Against the same sensor with no mask, denoised, the best mask"
+    return f"{start} {'; it '.join(clauses)}." if clauses else ""
+
+
+def _is_settled(gain: Estimate) -> bool:
+    return gain.margin is None or gain.margin <= max(abs(gain.mean), NOTICEABLE_DB)
 
 
 def _titles(study: Study) -> dict[str, str]:

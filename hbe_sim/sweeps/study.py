@@ -3,24 +3,26 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.evaluation.contenders import PLAIN_SENSOR
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR, lent_gain
 from hbe_sim.evaluation.results import levels_text
+from hbe_sim.evaluation.selection import changed_options, settings_text
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.effect import SensorEffect
 from hbe_sim.model.mask_pattern import MaskPattern
-from hbe_sim.model.mechanism import GAIN, shutter_time
+from hbe_sim.model.mechanism import shutter_time
 from hbe_sim.model.method import Method
 from hbe_sim.model.offer import Offer
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 
-# The column that pairs a design with its plain sensor.
-LIMIT = "plain_limit"
+# The columns that pair a design with its plain sensor.
+LIMIT, PLAIN_OPTIONS = "plain_limit", "plain_options"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,38 +60,6 @@ class Mask:
     file: bytes | None = field(default=None, repr=False)
 
 
-@dataclass(frozen=True)
-class Limit:
-    """What a mask's rival, the plain sensor, may use beyond the study's own shutter time.
-
-    A mask whose exposure is fixed limits it to the mask's shutter time, in ``seconds`` or in
-    ``stops`` over the plain sensor's automatic exposure. A mask of gains lends it its ``gain``.
-    """
-
-    seconds: float | None = None
-    stops: float | None = None
-    gain: float = 1.0
-
-    @classmethod
-    def of(cls, sensor: Sensor, mask: Mask, exposure: Conditions) -> "Limit":
-        """That of the plain sensor which competes with this mask at this exposure."""
-        (lowest, top), seconds, stops = mask.span, None, None
-        stretch = shutter_time(mask.mechanism, top, 1)
-        if sensor.conditions.shutter_time is None:
-            if exposure.exposure_time is not None:
-                seconds = exposure.exposure_time * stretch
-            elif exposure.exposure_stops is not None:
-                stops = exposure.exposure_stops + math.log2(stretch / lowest)
-            elif not sensor.conditions.motion:
-                return cls()  # with all the time that it wants, it has no use for gain
-        return cls(seconds, stops, max(top, 1) if mask.mechanism == GAIN else 1.0)
-
-    def __str__(self) -> str:
-        parts = {"time {:g} s": self.seconds, "stops {:g}": self.stops}
-        parts["gain {:g}"] = None if self.gain == 1 else self.gain
-        return " ".join(text.format(value) for text, value in parts.items() if value is not None)
-
-
 @dataclass(frozen=True, eq=False)
 class Solver:
     """A method with all of its options."""
@@ -101,16 +71,44 @@ class Solver:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One shot of one scene, reconstructed once. With no ``mask`` it is the plain sensor."""
+    """One shot of one scene, reconstructed once.
+
+    With no ``mask`` it is the plain sensor that the run ``against`` has to beat. ``denoiser`` is
+    what the plain sensor is reconstructed with.
+    """
 
     scene: str
     sensor: Sensor
     mask: Mask | None
     exposure: Conditions
     solver: Solver
-    limit: Limit
+    denoiser: Solver
     seed: int
     white_luminance: float
+    against: "Run | None" = None
+
+    def rival(self) -> "Run":
+        """Its plain sensor."""
+        return replace(self, mask=None, exposure=Conditions(), solver=self.denoiser, against=self)
+
+    def terms(self) -> dict[str, str]:
+        """All that a mask passes on to its plain sensor, so masks with equal terms can share one.
+
+        A fixed exposure limits its shutter time, in seconds or in stops over automatic.
+        """
+        if self.against:
+            return self.against.terms()
+        assert self.mask is not None
+        (lowest, top), given, limits = self.mask.span, self.conditions, []
+        stretch = shutter_time(self.mask.mechanism, top, 1)
+        if given.exposure_time and not given.shutter_time:
+            limits.append(f"time {given.exposure_time * stretch:g} s")
+        elif given.exposure_stops is not None and not given.shutter_time:
+            limits.append(f"stops {given.exposure_stops + math.log2(stretch / lowest):g}")
+        if (gain := lent_gain(self.mask.mechanism, top, given)) > 1:
+            limits.append(f"gain {gain:g}")
+        options = settings_text(changed_options(self.denoiser.method, self.denoiser.options))
+        return {k: v for k, v in {LIMIT: " ".join(limits), PLAIN_OPTIONS: options}.items() if v}
 
     @property
     def conditions(self) -> Conditions:
@@ -134,7 +132,7 @@ class Run:
             **(plain if self.mask is None else {**self.mask.labels, **self.solver.labels}),
             "exposure_time": "auto",
             **self.exposure.settings(),
-            **({LIMIT: str(self.limit)} if str(self.limit) else {}),
+            **self.terms(),
             "seed": self.seed,
             "white_luminance": self.white_luminance,
         }
@@ -155,10 +153,11 @@ class Study:
     white_luminance: float
     files: tuple[Path, ...] = ()
 
-    @property
+    @cached_property
     def run_count(self) -> int:
-        """The crossed runs, and one of the plain sensor for each scene, sensor, limit and seed."""
-        return self._shots * self._designs + self._plain_runs
+        """The crossed runs, and one of the plain sensor for each scene, sensor, terms and seed."""
+        per_shot = sum(len(self._runs_of("", sensor)) for sensor in self.sensors)
+        return len(self.scenes) * len(self.seeds) * per_shot
 
     def condition_names(self) -> list[str]:
         """The columns of the light, the shutter and the motion, which a designer cannot choose."""
@@ -180,21 +179,17 @@ class Study:
             for name, values in counts.items()
             if len(values) > 1 or name == "scene"
         ]
+        crossed = math.prod(map(len, counts.values()))
         return (
-            f"{self.run_count:,} runs: {self._shots * self._designs:,} ({' x '.join(factors)}) "
-            f"and {self._plain_runs:,} of the plain sensor"
+            f"{self.run_count:,} runs: {crossed:,} ({' x '.join(factors)}) "
+            f"and {self.run_count - crossed:,} of the plain sensor"
         )
 
     def runs(self) -> Iterator[Run]:
         """Every run, scene by scene, in the order of the table."""
         for scene, sensor in itertools.product(self.scenes, self.sensors):
-            crossed = itertools.product(self.masks, self.exposures, self.solvers)
-            designs = [
-                *((mask, at, solver, Limit.of(sensor, mask, at)) for mask, at, solver in crossed),
-                *((None, Conditions(), self.denoiser, limit) for limit in self._limits(sensor)),
-            ]
-            for design, seed in itertools.product(designs, self.seeds):
-                yield Run(scene, sensor, *design, seed, self.white_luminance)
+            for run, seed in itertools.product(self._runs_of(scene, sensor), self.seeds):
+                yield replace(run, seed=seed)
 
     def setting_names(self) -> list[str]:
         """The columns that tell one design from another."""
@@ -209,21 +204,13 @@ class Study:
             )
         )
 
-    def _limits(self, sensor: Sensor) -> list[Limit]:
-        pairs = itertools.product(self.masks, self.exposures)
-        return list(dict.fromkeys(Limit.of(sensor, *pair) for pair in pairs))
-
-    @property
-    def _plain_runs(self) -> int:
-        return len(self.scenes) * len(self.seeds) * sum(len(self._limits(s)) for s in self.sensors)
-
-    @property
-    def _shots(self) -> int:
-        return len(self.scenes) * len(self.sensors) * len(self.seeds)
-
-    @property
-    def _designs(self) -> int:
-        return len(self.masks) * len(self.exposures) * len(self.solvers)
+    def _runs_of(self, scene: str, sensor: Sensor) -> list[Run]:
+        """For one seed. The default method's options hold for its plain sensor too."""
+        runs = []
+        for mask, at, solver in itertools.product(self.masks, self.exposures, self.solvers):
+            denoiser = solver if solver.method is self.denoiser.method else self.denoiser
+            runs.append(Run(scene, sensor, mask, at, solver, denoiser, 0, self.white_luminance))
+        return [*runs, *{repr(run.terms()): run.rival() for run in runs}.values()]
 
 
 def condition_column(key: str) -> str:

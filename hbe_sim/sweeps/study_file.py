@@ -129,7 +129,7 @@ class _Reader:
             for name, values in grid.items()
         }
         self.mask_grids = self._grids("mask", [pattern for pattern, _ in self.patterns])
-        self.method_grids = self._grids("method", self.methods)
+        self.method_grids = self._grids("method", self.methods, get_method())
 
     def study(self) -> Study:
         with _under("scenes"):
@@ -142,6 +142,7 @@ class _Reader:
             shapes = {scene.shape[:2] for scene in scenes.values()}
             masks = tuple({repr(mask.labels): mask for mask in self._masks(shapes)}.values())
         denoiser = get_method()
+        unswept = {k: v[0] for k, v in self.method_grids[denoiser.name].items() if len(v) == 1}
         study = Study(
             title=str(self.given["title"] or self.file.stem).strip(),
             scenes=scenes,
@@ -150,7 +151,7 @@ class _Reader:
             exposures=tuple(self.exposures),
             solvers=tuple(self._solvers()),
             seeds=tuple(self.seeds),
-            denoiser=Solver(denoiser, parse_options(denoiser.options, {}, denoiser.name), {}),
+            denoiser=Solver(denoiser, parse_options(denoiser.options, unswept, denoiser.name), {}),
             white_luminance=parse_positive(self.given["white_luminance"], "white_luminance"),
             files=tuple(self.files),
         )
@@ -208,17 +209,20 @@ class _Reader:
             return get_mask_pattern("image"), {"path": [text]}
         return get_mask_pattern(text), {}
 
-    def _grids(self, kind: str, owners: Sequence[Offer]) -> dict[str, Grid]:
+    def _grids(
+        self, kind: str, owners: Sequence[Offer], unlisted: Offer | None = None
+    ) -> dict[str, Grid]:
         """For each method or pattern, the values to try of each option that is given."""
         with _under(key := f"{kind}_options"):
-            assigned = assign_options(owners, _table(self.given[key]), kind)
+            assigned = assign_options(owners, _table(self.given[key]), kind, unlisted)
             return {
                 owner.name: {
                     option.name: _option_values(option, assigned[owner.name][option.name])
                     for option in owner.options
                     if option.name in assigned[owner.name]
                 }
-                for owner in owners
+                for owner in (*owners, unlisted)
+                if owner
             }
 
     def _levels_of(self, pattern: MaskPattern) -> list[tuple[float, ...]]:
@@ -233,7 +237,7 @@ class _Reader:
             masks
             * len(self.mechanisms)
             * len(self.exposures)
-            * sum(map(_size, self.method_grids.values()))
+            * sum(_size(self.method_grids[method.name]) for method in self.methods)
         )
         sensors = (
             len(self.cameras)

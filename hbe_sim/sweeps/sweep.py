@@ -8,6 +8,8 @@ from hbe_sim.base.errors import Cancelled, HbeWarning, InputError
 from hbe_sim.base.files import PathLike, expanded
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import parse_integer
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR
+from hbe_sim.evaluation.metrics import clear_shares
 from hbe_sim.evaluation.results import OK
 from hbe_sim.reports.files import check_report_folder, write_report_files
 from hbe_sim.reports.tables import write_csv
@@ -17,7 +19,7 @@ from hbe_sim.sweeps.dispatch import dispatch
 from hbe_sim.sweeps.identity import Keys
 from hbe_sim.sweeps.journal import Journal
 from hbe_sim.sweeps.report import OLDER_RESULTS, sweep_page
-from hbe_sim.sweeps.study import LIMIT, Run, Study
+from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Run, Study
 from hbe_sim.sweeps.study_file import load_study
 
 _COLUMNS = (
@@ -25,6 +27,7 @@ _COLUMNS = (
     *("psnr", "pu21_psnr", "ssim", "seconds", "ciede2000", "saturated"),
     *("cfa", "exposure_time", "white_luminance"),
     *("mechanism", "shutter_time", "clipped", "exposure_rule", LIMIT),
+    *(PLAIN_OPTIONS, "clearly_better", "clearly_worse"),
 )
 
 
@@ -81,12 +84,13 @@ class Sweep:
         return list({key: run for run, key in self._keys.items() if key not in done}.values())
 
     def older(self) -> list[dict[str, Any]]:
-        """The stored results of release 0.1, which always exposed for the highlights."""
+        """The stored results of earlier releases, each with the reasons why it would now differ."""
         outcomes = self._journal.outcomes
+        rows = [labels | outcomes[key] for key, labels in self._journal.labels.items()]
         return [
-            labels | outcomes[key] | {"exposure_rule": "highlights (release 0.1)"}
-            for key, labels in self._journal.labels.items()
-            if outcomes[key].get("status") == OK and "exposure_rule" not in outcomes[key]
+            {"exposure_rule": "highlights (release 0.1)", **row, "would_differ": _changes(row)}
+            for row in rows
+            if row.get("status") == OK and "parts" not in row
         ]
 
     def work(
@@ -126,6 +130,11 @@ class Sweep:
         outcomes = self._failures | self._journal.outcomes
         columns = list(dict.fromkeys([*_COLUMNS, *self.study.setting_names()]))
         records = [run.labels() | outcomes[key] for run, key in self._keys.items()]
+        for run, record in zip(self._keys, records, strict=True):
+            plain = outcomes[self._identity.key(run.rival())] if run.mask else {}
+            if "parts" in record and "parts" in plain:
+                shares = clear_shares(record["parts"], plain["parts"])
+                record["clearly_better"], record["clearly_worse"] = shares
         rows = [{column: record.get(column) for column in columns} for record in records]
         caveats = list(dict.fromkeys(text for r in records for text in r.get("warnings", ())))
         if older := self.older():
@@ -136,3 +145,17 @@ class Sweep:
         for text in caveats:
             warnings.warn(text, HbeWarning, stacklevel=3)
         return rows
+
+
+def _changes(row: dict[str, Any]) -> str:
+    """What releases 0.1 and 0.2 did otherwise in a run of this kind."""
+    reasons = {
+        "exposed for the highlights": "exposure_rule" not in row,
+        "exposed by another search": row.get("exposure_rule") == "best",
+        "scored on the mosaic, not the picture": row.get("cfa", "mono") != "mono",
+        "scored against the light before the lens": row.get("lens_blur"),
+        "not told of all the noise": any(map(row.get, ("dsnu", "row_noise", "adc_bits"))),
+        "run without the study's options": row.get("method") == PLAIN_SENSOR,
+        "any highlights over 1,000 times the median darkened the rest": True,
+    }
+    return "; ".join(reason for reason, applies in reasons.items() if applies)

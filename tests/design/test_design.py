@@ -10,11 +10,11 @@ from scipy import ndimage
 import hbe_sim
 from hbe_sim import Cancelled, InputError, UnsupportedError, dynamic_range
 from hbe_sim.design import levels as design_levels
+from hbe_sim.design import prediction as model
 from hbe_sim.design.brief import Brief
 from hbe_sim.design.report import write_design_report
-from hbe_sim.design.scenes import choose_windows, relit
+from hbe_sim.design.scenes import relit
 from hbe_sim.design.search import search_design
-from hbe_sim.evaluation import prediction as model
 from hbe_sim.simulation.design import load_design
 
 QUICK = {"shortlist": 2, "patterns": "shuffled,regular", "options": {"preset": "fast"}}
@@ -38,7 +38,7 @@ def overcast(seed):
 
 def level_choices(camera, most, *demands, **more):
     brief = Brief(hbe_sim.Design(camera, "none", (1,)), hbe_sim.Conditions(), *demands, **more)
-    profile = model.profile_scene(night(0), camera, None).merged()
+    profile = brief.profile(night(0))
     return design_levels.search_levels([profile], brief, most)
 
 
@@ -89,15 +89,10 @@ def test_within_one_shutter_time_filters_lose_and_gains_stay_buildable(camera):
             assert max(candidate.shutter_times.values()) <= 1 / 60 * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("name", ["studio", "interior"])
-def test_weighted_windows_stand_for_the_whole_scene(name):
-    truth = hbe_sim.read_scene(f"builtin:{name}")[..., 1]
-    codes = model.codes_of(truth / np.percentile(truth, 99.9))
-    windows = choose_windows(truth, 100_000, None)
-    assert sum(truth[window].size for window, _ in windows) < 105_000
-    for quantity in (codes, (codes - ndimage.gaussian_filter(codes, 1)) ** 2):
-        sampled = sum(weight * quantity[window].mean() for window, weight in windows)
-        assert sampled == pytest.approx(quantity.mean(), rel=0.2)
+def test_range_that_crosstalk_removes_is_not_certified(camera):
+    leaky = camera.replace(crosstalk=0.01)
+    with pytest.raises(InputError, match="cover 20 stops on this camera, with its faults"):
+        search_design(leaky, stops=20, max_levels=3, progress=pytest.fail)
 
 
 def test_relit_scenes_span_the_stops_asked_for():
@@ -122,13 +117,18 @@ def test_the_gain_is_what_the_saved_design_gives_on_the_held_out_scene(camera, a
     fast = {"preset": "fast"}
     papers = hbe_sim.Design(camera, "random", (1, 8, 64, 512))
     scores = []
-    for sensor, options in [(design, fast), (papers, fast), (design.plain(), {})]:
+    for sensor, options in [(design, fast), (papers, fast), (design.plain(), fast)]:
         best = hbe_sim.best_exposure(scene, sensor, hbe_sim.Conditions(seed=3), options=options)
         result = hbe_sim.reconstruct(hbe_sim.photograph(scene, sensor, best), **options)
         scores.append(hbe_sim.score(result.irradiance, scene).pu21_psnr)
     assert found.gain_over_paper == pytest.approx(scores[0] - scores[1], abs=1e-3)
     assert found.gain_over_plain == pytest.approx(scores[0] - scores[2], abs=1e-3)
     assert found.gain_over_plain > 3
+    alike = hbe_sim.compare(
+        scene, design, seed=3, methods="hbe", options=fast, baselines="plain-sensor"
+    )
+    held_out = [candidate.held_out["<b>=1</b>"] for candidate in (found.mask, found.plain)]
+    assert [entry.pu21_psnr for entry in alike.entries] == held_out
     with (tmp_path / "results.csv").open(encoding="utf-8") as stream:
         (row,) = [r for r in csv.DictReader(stream) if (r["role"], r["rank"]) == ("held-out", "1")]
     assert float(row["pu21_psnr"]) == pytest.approx(scores[0], abs=1e-3)

@@ -11,7 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from scipy import ndimage
 
 import hbe_sim
-from hbe_sim import Comparison, Method, compare, write_report
+from hbe_sim import Comparison, Design, Method, compare, run_contest, write_report
 from hbe_sim.evaluation.verdict import mask_verdict
 from hbe_sim.registry.discovery import DISABLE_VARIABLE
 from hbe_sim.reports.details import choose_details
@@ -71,6 +71,68 @@ def test_a_row_is_what_the_separate_steps_give(camera):
         capture = hbe_sim.simulate(SCENE, camera, mask, result[name].capture.exposure_time, seed=4)
         estimate = hbe_sim.reconstruct(capture, "blur", size=size).irradiance
         assert result[name].scores == hbe_sim.score(estimate, capture.truth)
+
+
+def test_a_result_does_not_depend_on_who_else_takes_part(camera):
+    designs = {top: Design(camera, "random", (1, top)) for top in (4, 64)}
+    options = {"aside.size": 5}
+    crowd = run_contest(designs, SCENE, methods=["aside", "lattice", "blur"], options=options)
+    *_, last, plain = crowd["scene 1"].entries
+    alone = compare(SCENE, designs[64], methods="blur")
+    assert (last.title, last.scores) == ("64, blur", alone["blur"].scores)
+    assert plain.scores == alone["plain-sensor"].scores
+    assert {crowd["scene 1"].rival_of(entry) for entry in crowd["scene 1"].entries} == {plain, None}
+
+
+@pytest.mark.parametrize(
+    ("methods", "options", "of_baselines"),
+    [
+        ("blur", {"size": 5}, {"size": 5}),
+        ("aside", {"blur.size": 5}, {"size": 5}),
+        ("aside", {"size": 5}, {}),
+    ],
+)
+def test_the_default_methods_options_reach_the_baselines(methods, options, of_baselines):
+    _, plain, bracket = compare(SCENE, methods=methods, options=options).entries
+    assert plain.options == bracket.options == of_baselines
+    assert plain.reconstruction.options == {"size": 3} | of_baselines
+
+
+def test_a_stored_result_is_not_run_again_and_an_entry_repeats_its_shot(camera):
+    design, dim = Design(camera, "rows", (1, 16), mechanism="gain"), {"shutter_time": 0.1}
+    arguments = design, {"a": SCENE}, hbe_sim.Conditions(**dim)
+    first = run_contest(*arguments, baselines=True)["a"].entries
+    stored = [
+        hbe_sim.Entry("", "", e.capture, "", key=e.key, reconstruction=e.reconstruction)
+        for e in first
+    ]
+    again = run_contest(*arguments, baselines=True, known=stored)["a"].entries
+    for old, new in zip(first, again, strict=True):
+        assert new.reconstruction is old.reconstruction
+        assert (new.scores, new.exposure_stops) == (old.scores, old.exposure_stops)
+    for entry in again[:2]:
+        shot = hbe_sim.photograph(SCENE, entry.design, entry.conditions)
+        np.testing.assert_array_equal(shot.raw, entry.capture.raw)
+    assert run_contest(design, SCENE, known=stored)["scene 1"].entries[0].key != first[0].key
+
+
+def test_the_verdict_does_not_call_two_different_pictures_equal():
+    result = compare(SCENE, methods="blur", baselines="plain-sensor")
+    ours, plain = result.entries
+    left = np.where(X < 40, 8.0, 2.0)
+    entries = [
+        dataclasses.replace(entry, scores=ours.scores, error=error)
+        for entry, error in ((ours, left), (plain, left[:, ::-1]))
+    ]
+    said = " ".join(hbe_sim.verdict(dataclasses.replace(result, entries=tuple(entries))))
+    assert "clearly better in 50% of the picture and clearly worse in 50%" in said
+    assert "no real difference" not in said
+
+
+def test_the_report_says_how_dark_and_bright_the_scene_was_made(tmp_path):
+    scene = np.repeat([1.0, 10, 4000], [10, 60, 10]) * np.ones((60, 1))
+    result = compare(scene, conditions=hbe_sim.Conditions(luminance=30), methods="blur")
+    assert "darkest 3, median 30, highlights 12,000" in Page(write_report(result, tmp_path)).text
 
 
 def test_a_region_is_cut_from_the_whole_shot():

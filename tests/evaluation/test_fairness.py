@@ -39,6 +39,18 @@ def test_the_search_comes_within_three_tenths_of_a_scan(camera, mask, levels, me
     assert score_at(scene, design, found, method, **options) > max(scan) - 0.3
 
 
+def test_a_dimmer_display_hides_the_shadows_so_the_search_spares_more_highlights(camera):
+    scene, design = (
+        hbe_sim.read_scene("builtin:interior")[160:288, 420:548],
+        Design(camera, "none", (1,)),
+    )
+    dim, usual = (
+        hbe_sim.best_exposure(scene, design, method="bicubic", white_luminance=white).exposure_time
+        for white in (20, 4000)
+    )
+    assert dim < usual
+
+
 def test_the_plain_sensor_may_clip_a_few_lamps_and_gains_by_it(camera):
     scene = hbe_sim.read_scene("builtin:studio")[128:320]
     design = Design(camera, "none", (1,))

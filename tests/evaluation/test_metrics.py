@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from hbe_sim import InputError, pu21_encode, score
+from hbe_sim import InputError, pu21_encode, scene_white, score
 
 RAMP = np.geomspace(1e-3, 1, 40 * 50).reshape(40, 50)
 
@@ -25,6 +25,32 @@ def test_flat_fields_score_as_the_formulas_say():
     x, y, c1 = pu21_encode(50), pu21_encode(100), (0.01 * 256) ** 2
     assert scores.pu21_psnr == pytest.approx(20 * math.log10(256 / (y - x)))
     assert scores.ssim == pytest.approx((2 * x * y + c1) / (x**2 + y**2 + c1))
+
+
+def road_with_lamps(contrast):
+    truth = np.random.default_rng(0).uniform(0.5, 1.5, (100, 100))
+    truth[0, :30] = contrast
+    return truth
+
+
+def test_brighter_lamps_do_not_hide_a_ruined_road():
+    def ruined(contrast):
+        truth = road_with_lamps(contrast)
+        return score(np.where(truth < 2, 1, truth), truth).pu21_psnr
+
+    assert ruined(1e6) == pytest.approx(ruined(1e3), abs=0.1)
+    assert ruined(1e3) > ruined(100) + 3
+
+
+@pytest.mark.parametrize("contrast", [1e4, 1e6, 1e8])
+def test_a_lamp_that_is_a_stop_too_dark_costs_as_much_however_bright_it_is(contrast):
+    truth, stop = road_with_lamps(contrast), pu21_encode(10000) - pu21_encode(5000)
+    expected = 10 * math.log10(256**2 / (0.003 * stop**2))
+    assert score(truth.clip(max=contrast / 2), truth).pu21_psnr == pytest.approx(expected)
+
+
+def test_a_black_background_is_not_what_highlights_are_measured_against():
+    assert scene_white(np.pad(np.ones((10, 10)), 20)) == 1
 
 
 def test_the_default_scale_puts_the_highlights_at_4000_candelas():

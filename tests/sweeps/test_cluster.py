@@ -62,10 +62,13 @@ def test_at_a_given_exposure_every_method_sees_the_same_capture(
 
 def test_a_sweep_scores_as_compare_does(cluster, write_study, camera, tmp_path):
     text = 'methods = "blur"\nseeds = 3\nlevels = [1, 16]\ncfas = "GRBG"\nwhite_luminance = 500'
-    rows = sweep(write_study(text, '"a.npy"'), tmp_path / "out", scheduler=cluster[0])
+    file = write_study(text + "\nmethod_options.size = [3, 5]", '"a.npy"')
+    rows = sweep(file, tmp_path / "out", scheduler=cluster[0])
     settings = {"levels": (1, 16), "cfa": "GRBG", "seed": 3, "white_luminance": 500}
-    alone = hbe_sim.compare(hbe_sim.read_scene(tmp_path / "a.npy"), methods="blur", **settings)
-    assert [row["pu21_psnr"] for row in rows] == [e.scores.pu21_psnr for e in alone.entries[:2]]
+    scene = hbe_sim.read_scene(tmp_path / "a.npy")
+    alone = hbe_sim.compare(scene, methods="blur", options={"size": 5}, **settings)
+    assert [row["pu21_psnr"] for row in rows[1::2]] == [e.pu21_psnr for e in alone.entries[:2]]
+    assert [row["plain_options"] for row in rows] == [None, "size=5"] * 2
 
 
 def test_mechanisms_meet_their_own_plain_sensor_within_one_shutter_time(
@@ -101,6 +104,7 @@ def test_rows_of_release_0_1_are_kept_apart_as_made_under_the_old_rule(
         older = list(csv.DictReader(stream))
     assert [round(float(row["pu21_psnr"]), 2) for row in older] == [48.4, 50.76, 67.72]
     assert {row["exposure_rule"] for row in older} == {"highlights (release 0.1)"}
+    assert all("exposed for the highlights" in row["would_differ"] for row in older)
     assert "results-old-rule.csv" in (out / "report.html").read_text("utf-8")
 
 

@@ -64,9 +64,29 @@ def test_the_report_plots_each_swept_setting_and_keeps_names_as_text(write_study
     for title in ("Against gain", "Against witness.tag", "Quality against time"):
         assert f'alt="{title}"' in page
     assert "Against mask" not in page
-    assert "The mask pays: that is 3.0 dB" in page
+    assert "pays with gain=1 (+3.0 dB) and gain=50 (+3.0 dB)" in page
     assert "<b>$" not in page
     assert "<i>$" not in page
+
+
+def test_the_headline_judges_the_mask_on_every_camera_and_not_only_the_best(write_study):
+    cameras = {"canon-7d-iso200": (30, 4), "sony-a7r3-iso100": (40, -1)}
+    study = load_study(write_study(f'methods = "blur"\ncameras = {list(cameras)}'))
+
+    def quality(row):
+        plain, gain = cameras[row["camera"]]
+        return plain + gain * (row["method"] == "blur")
+
+    ((winner, worth),) = sweep_verdicts(study, rank(study, invented_rows(study, quality)))
+    assert "sony-a7r3-iso100, with 39.0 dB" in winner
+    assert "loses with sony-a7r3-iso100 (-1.0 dB); it pays with canon-7d-iso200 (+4.0 dB)" in worth
+
+
+def test_equal_scores_are_not_called_no_difference_when_the_pictures_differ(write_study):
+    study = load_study(write_study('methods = "blur"'))
+    rows = invented_rows(study, lambda row: 30)
+    rows = [row | {"clearly_better": 0.7, "clearly_worse": 0.02} for row in rows]
+    assert "clearly better in 70% of the picture" in sweep_verdicts(study, rank(study, rows))[0][1]
 
 
 def test_a_gain_within_its_interval_is_not_called_one(write_study):

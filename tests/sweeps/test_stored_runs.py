@@ -48,8 +48,10 @@ def test_a_changed_setting_is_a_new_run(write_study, setting):
 
 
 def test_a_changed_file_is_a_new_run(write_study, site, camera, tmp_path):
-    def save(gain):
-        save_camera(camera.replace(prnu_map=np.full((40, 48), gain)), tmp_path / "mine.toml")
+    def save(gain, **maps):
+        save_camera(
+            camera.replace(prnu_map=np.full((40, 48), gain), **maps), tmp_path / "mine.toml"
+        )
 
     save(1.0)
     (tmp_path / "tile.txt").write_text("1 8")
@@ -60,6 +62,8 @@ def test_a_changed_file_is_a_new_run(write_study, site, camera, tmp_path):
         lambda: np.save(tmp_path / "a.npy", np.load(tmp_path / "a.npy")[::-1]),
         lambda: (tmp_path / "tile.txt").write_text("8 1"),
         lambda: save(1.01),
+        lambda: save(1.01, bad_pixel_map=np.eye(40, 48, dtype=bool)),
+        lambda: save(1.01, mask_map=np.ones((40, 48))),
         lambda: plugin.write_text(plugin.read_text() + "# edited\n"),
     ]:
         change()

@@ -1,1 +1,3 @@
-from hbe_sim.sweeps.journal import Journal as Journal
+from hbe_sim.base.deprecation import moved
+
+__getattr__ = moved(__name__, Journal="hbe_sim.sweeps.journal:Journal")

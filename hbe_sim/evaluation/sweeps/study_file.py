@@ -1,1 +1,3 @@
-from hbe_sim.sweeps.study_file import load_study as load_study
+from hbe_sim.base.deprecation import moved
+
+__getattr__ = moved(__name__, load_study="hbe_sim.sweeps.study_file:load_study")
