@@ -65,6 +65,8 @@ class CameraEditor(QObject):
                 [_as_option(parameter, self._base) for parameter in parameters if self._base],
                 captions={p.name: f"{p.name.replace('_', ' ')} ({_unit(p)})" for p in parameters},
             )
+            for group, name in {p.group: p.name for p in reversed(parameters)}.items():
+                self._figures.add_heading(group, before=name)
             self._figures.edited.connect(self.edited)
             self._layout.addWidget(self._figures)
         return self._figures

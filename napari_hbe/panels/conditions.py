@@ -10,32 +10,17 @@ from napari_hbe.panels.widgets import Fold, combo, counter, fields, line, wheel_
 
 _NO_UNIT, _ELECTRONS, _LUMINANCE = "<no unit>", "<electrons>", "<luminance>"
 _MOST_STOPS = 20
-# By the names that `hbe_sim.Conditions.replace` takes: caption, placeholder and tooltip.
-_TIMED = {
-    "luminance": ("Luminance (cd/m²)", "100", "The median luminance of the scene."),
-    "f_number": ("f-number", "2.8", "The aperture of the lens."),
-    "exposure_time": (
-        "Exposure time (s)",
-        "automatic",
-        "Fixes the exposure of level 1, such as 1/200, in place of the stops above.",
-    ),
-    "shutter_time": (
-        "Longest shutter (s)",
-        "no limit",
-        "No pixel may be open for longer than this, such as 1/60.",
-    ),
-    "pan": (
-        "Pan (pixels/s)",
-        "0, 0",
-        "How fast the whole picture slides over the sensor: down, then right, such as 0, 400.",
-    ),
-    "object": (
-        "Moving object",
-        "none",
-        "A rectangle of the scene that moves by itself, as top:bottom, left:right. "
-        "One number gives a square in the middle.",
-    ),
-    "velocity": ("Its speed (pixels/s)", "0, 0", "How fast the object moves: down, then right."),
+_OF_LIGHT = "luminance", "luminance_of", "f_number"
+# A caption and a placeholder for each setting, by its name in `hbe_sim.Conditions.replace`.
+_LABELS = {
+    "luminance": ("Luminance (cd/m²)", "100"),
+    "luminance_of": ("Which is that of", "median"),
+    "f_number": ("f-number", "2.8"),
+    "exposure_time": ("Exposure time (s)", "automatic"),
+    "shutter_time": ("Longest shutter (s)", "no limit"),
+    "pan": ("Pan (pixels/s)", "0, 0"),
+    "object": ("Moving object", "none"),
+    "velocity": ("Its speed (pixels/s)", "0, 0"),
 }
 
 
@@ -65,9 +50,13 @@ class ConditionsEditor(QObject):
             ],
             "How bright the scene really is. Times in seconds, and motion, need this.",
         )
-        self.lines = {name: line(tip, blank) for name, (_, blank, tip) in _TIMED.items()}
+        kinds = hbe_sim.Conditions, hbe_sim.Motion
+        tips = {
+            option.name: option.help for kind in kinds for option in hbe_sim.list_settings(kind)
+        }
+        self.lines = {name: line(tips[name], blank) for name, (_, blank) in _LABELS.items()}
         self._form = fields(
-            ("Light", self.light), *((_TIMED[name][0], self.lines[name]) for name in _TIMED)
+            ("Light", self.light), *((_LABELS[n][0], f) for n, f in self.lines.items())
         )
         self.fold = Fold("Light, shutter and motion", self._form)
         self.stops.setKeyboardTracking(False)
@@ -94,12 +83,11 @@ class ConditionsEditor(QObject):
 
     def _in_use(self) -> list[str]:
         light = self.light.currentData()
-        unused = {_NO_UNIT: list(_TIMED), _ELECTRONS: ["luminance", "f_number"], _LUMINANCE: []}
-        return [name for name in _TIMED if name not in unused.get(light, ["luminance"])]
+        unused = {_NO_UNIT: tuple(_LABELS), _ELECTRONS: _OF_LIGHT, _LUMINANCE: ()}
+        return [name for name in _LABELS if name not in unused.get(light, ["luminance"])]
 
     def _follow(self) -> None:
-        in_use, layout = self._in_use(), self._form.layout()
-        form: Any = layout
+        in_use, form = self._in_use(), cast(Any, self._form.layout())
         for name, field in self.lines.items():
             for part in (field, form.labelForField(field)):
                 part.setEnabled(name in in_use)

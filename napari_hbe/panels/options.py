@@ -1,14 +1,14 @@
 """Controls generated from a list of options: a method's, a mask's, an effect's or the camera's."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from magicgui import widgets
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
 from hbe_sim import Option
-from napari_hbe.panels.widgets import Fold, column, fields, wheel_proof, with_tip
+from napari_hbe.panels.widgets import Fold, column, fields, label, wheel_proof, with_tip
 
 _AUTOMATIC = "auto"
 _SPIN_LIMIT = 10**9
@@ -47,16 +47,21 @@ class OptionForm(QWidget):
     def values(self) -> dict[str, Any]:
         """The options that differ from their defaults, checked."""
         values = {}
-        for (name, option), given in zip(self._options.items(), self.as_typed(), strict=True):
+        for name, option in self._options.items():
+            given = _read(self._widgets[name])
             if isinstance(given, str) and given in ("", _text(option.default).strip()):
                 continue
             if (value := option.parse(given)) != option.default:
                 values[name] = value
         return values
 
-    def as_typed(self) -> list[Any]:
-        """What the controls hold, unchecked."""
-        return [_read(widget) for widget in self._widgets.values()]
+    def add_heading(self, text: str, before: str) -> None:
+        """Put a line of bold text above an option's control."""
+        heading, holder = label(text), cast(Any, self.controls[before].parent())
+        heading.setStyleSheet("font-weight: bold")
+        holder.layout().insertRow(
+            holder.layout().getWidgetPosition(self.controls[before])[0], heading
+        )
 
     def show_values(self, values: Mapping[str, Any]) -> None:
         """Put these in the controls, and their defaults in the others."""

@@ -238,6 +238,8 @@ class SensorPanel(Panel):
             text = f"Dynamic range: {found.range:.1f} stops (plain sensor: {found.plain_range:.1f})"
             if found.shutter_time is not None:
                 text += f"\nThe shutter is open for {seconds_text(found.shutter_time)}."
+            if parts := found.luminances:
+                text += f" The scene runs from {parts['darkest']:.3g} to {parts['brightest']:.3g} cd/m²."
             self.range.setText(text)
             self.plot.show_coverage(found)
 

@@ -47,6 +47,7 @@ def test_every_camera_parameter_has_a_control_with_its_unit_and_they_are_folded_
     for parameter in hbe_sim.camera_parameters():
         name = parameter.name.replace("_", " ")
         assert any(caption.startswith(f"{name} ({parameter.unit}") for caption in captions)
+        assert parameter.group in captions
     assert not figures.controls["lens_blur"].isVisible()
     hand.unfold(hand.form.camera.fold)
     assert all(control.isVisible() for control in figures.controls.values())
@@ -185,6 +186,12 @@ def test_exposure_is_in_stops_until_the_light_is_set_and_then_in_real_seconds(ha
     assert np.median(capture.truth) == pytest.approx(lit.item(), rel=1e-4)
     assert "open for 1/200 s" in hand.sensor.range.text()
     assert not conditions.stops.isEnabled()
+
+    hand.type(conditions.lines["luminance_of"], "highlights")
+    hand.simulate()
+    truth = hand.session.shot.capture.truth
+    assert np.percentile(truth, 99.9) == pytest.approx(lit.item(), rel=1e-4)
+    assert f"to {30 * truth.max() / lit.item():.3g} cd/m²" in hand.sensor.range.text()
 
 
 def test_the_mask_is_seen_over_the_raw_frame_when_its_eye_is_clicked(hand):
