@@ -1,4 +1,4 @@
-"""Each built-in scene's name, description and maker."""
+"""Each built-in scene's name, description and maker, and the conditions that some bring."""
 
 from collections.abc import Callable
 from functools import partial
@@ -43,3 +43,4 @@ BUILT_IN: dict[str, tuple[str, Callable[[], Array]]] = {
     "dead-leaves": ("Overlapping coloured discs, under 12 stops of light.", charts.dead_leaves),
     "color-checker": ("Six ColorCheckers, each 2.5 stops darker than the last.", color_checker),
 }
+OWN_CONDITIONS = {"night-road": night_road.conditions}

@@ -3,19 +3,21 @@
 The luminances are plausible round figures, not measurements of a real street.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
 from hbe_sim.base.arrays import Array, read_only
+from hbe_sim.simulation.conditions import Conditions
+from hbe_sim.simulation.flicker import Flicker
+from hbe_sim.simulation.motion import Motion
 from hbe_sim.simulation.scenes.canvas import Canvas, coloured
 
-SHAPE = 256, 384
-CAR = np.s_[200:250, 14:160]
-"""The rectangle round the car that crosses the junction."""
-CAR_SPEED = 200.0  # pixels per second to the right: about 20 km/h
-LAMP_FREQUENCY, LAMP_DUTY = 97.0, 0.1  # Hz, and the share of each period for which they are on
-
+_SHAPE = 256, 384
+_CAR = np.s_[200:250, 14:160]  # the rectangle round the car that crosses the junction
+_CAR_SPEED = 200.0  # pixels per second to the right: about 20 km/h
+_LAMP_FREQUENCY, _LAMP_DUTY = 97.0, 0.1  # Hz, and the share of each period that is lit
 _HEADLIGHT, _STREET_LAMP, _TRAFFIC_LIGHT, _FIGURE = 1e5, 2e4, 5e3, 0.08  # cd/m²
 _WHITE, _WARM, _COOL = (1, 1, 1), (1, 0.62, 0.26), (0.75, 0.9, 1.2)
 _RED, _GREEN, _NIGHT = (1, 0.03, 0.02), (0.03, 1, 0.45), (0.5, 0.7, 1.5)
@@ -35,15 +37,21 @@ def night_road() -> Array:
     return _drawn().copy()
 
 
-def pulsed_lamps() -> Array:
-    """Whether each pixel belongs to a traffic light."""
-    canvas = Canvas(SHAPE)
-    return np.any([canvas.disc(x, y, radius + _RIM) for x, y, radius, _ in _LIT_SIGNALS], axis=0)
+def conditions() -> Conditions:
+    """Its unit, its pulsed traffic lights and its moving car."""
+    corners = ((x, y, math.ceil(radius + _RIM)) for x, y, radius, _ in _LIT_SIGNALS)
+    lamps = "; ".join(f"{y - half}:{y + half},{x - half}:{x + half}" for x, y, half in corners)
+    return Conditions(
+        luminance=1,
+        luminance_of="unit",
+        motion=Motion(object=_CAR, velocity=(0, _CAR_SPEED)),
+        flicker=Flicker(_LAMP_FREQUENCY, _LAMP_DUTY, lamps),
+    )
 
 
 @cache
 def _drawn() -> Array:
-    canvas, rng = Canvas(SHAPE), np.random.default_rng(0)
+    canvas, rng = Canvas(_SHAPE), np.random.default_rng(0)
     canvas.light[:] = coloured(0.03 + 0.12 * canvas.glow(_VANISHING_X, _HORIZON, 120, 45), _NIGHT)
     _ground(canvas, rng)
     _houses(canvas, rng)
@@ -73,9 +81,9 @@ def _ground(canvas: Canvas, rng: np.random.Generator) -> None:
     pavement = strip(-20, -_KERB, 17.2, 900) + strip(_KERB, 20, 17.2, 900)
     paint = sum(strip(-0.07, 0.07, z, z + 3) for z in range(24, 100, 7))
     paint += sum(strip(x, x + 0.5, 17.8, 20.5) for x in np.arange(-3.75, 4))
-    paint += sum(canvas.box(x, 252, x + 26, 254.5) for x in range(4, SHAPE[1], 50))
+    paint += sum(canvas.box(x, 252, x + 26, 254.5) for x in range(4, _SHAPE[1], 50))
     # The albedo of the crossing road has no grain, so the car's rectangle slides over it unseen.
-    grain = 1 + 0.12 * rng.uniform(-1, 1, SHAPE) * (canvas.y < _JUNCTION)
+    grain = 1 + 0.12 * rng.uniform(-1, 1, _SHAPE) * (canvas.y < _JUNCTION)
     albedo = (1 + 0.9 * pavement + 4 * paint) * grain
     pools = sum(
         2.2 / (1 + ((aside - 0.8 * x) ** 2 + (ahead - z) ** 2) / 14) ** 1.5
@@ -84,7 +92,7 @@ def _ground(canvas: Canvas, rng: np.random.Generator) -> None:
     beams = sum(9 * canvas.glow(x, 180, 6, 6) + canvas.glow(x, 184, 16, 6) for x in (143, 169))
     own_lights = 0.12 + 0.9 * ((canvas.y - 170) / 86).clip(0) ** 2
     light = coloured(pools, _WARM) + coloured(beams + own_lights, _COOL)
-    canvas.paint(canvas.box(0, _HORIZON, *SHAPE[::-1]), albedo[..., None] * light)
+    canvas.paint(canvas.box(0, _HORIZON, *_SHAPE[::-1]), albedo[..., None] * light)
 
 
 def _houses(canvas: Canvas, rng: np.random.Generator) -> None:
@@ -158,7 +166,7 @@ def _traffic_lights(canvas: Canvas) -> None:
 
 
 def _crossing_car(canvas: Canvas) -> None:
-    top, left = CAR[0].start, CAR[1].start
+    top, left = _CAR[0].start, _CAR[1].start
 
     def part(*corners: tuple[int, int]) -> Array:
         return canvas.polygon(np.add(corners, (left, top)))

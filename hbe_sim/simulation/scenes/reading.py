@@ -8,12 +8,14 @@ import numpy as np
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, HbeWarning, InputError
 from hbe_sim.base.files import PathLike
+from hbe_sim.base.framing import Rectangle, parse_window
 from hbe_sim.base.spelling import find_name, fold
 from hbe_sim.colour.orientation import upright
 from hbe_sim.colour.transfer import parse_transfer
 from hbe_sim.io.light import linear_light
 from hbe_sim.io.pictures import read_picture
-from hbe_sim.simulation.scenes.catalogue import BUILT_IN
+from hbe_sim.simulation.conditions import Conditions
+from hbe_sim.simulation.scenes.catalogue import BUILT_IN, OWN_CONDITIONS
 
 
 def list_scenes() -> dict[str, str]:
@@ -77,6 +79,37 @@ def read_scene(
         )
     light[light <= 0] = 0
     return np.ascontiguousarray(upright(light, picture.orientation))
+
+
+def scene_conditions(source: PathLike, crop: Rectangle | None = None) -> Conditions:
+    """Get the conditions that a scene brings with it: its unit, its pulsed lamps and its motion.
+
+    Parameters
+    ----------
+    source
+        As for `read_scene`. Only ``builtin:night-road`` has conditions of its own.
+    crop
+        The part of the scene that is used, as a central size or ``"TOP:BOTTOM,LEFT:RIGHT"``.
+
+    Returns
+    -------
+    Conditions
+        Add your own with `Conditions.replace`. For any other scene they are the defaults.
+
+    Examples
+    --------
+    >>> import hbe_sim
+    >>> conditions = hbe_sim.scene_conditions("builtin:night-road").replace(shutter_time="1/60")
+    >>> conditions.luminance_of, conditions.flicker.frequency
+    ('unit', 97.0)
+    """
+    name = builtin_name(source)
+    if name not in OWN_CONDITIONS:
+        return Conditions()
+    if crop is None:
+        return OWN_CONDITIONS[name]()
+    scene = read_scene(source)
+    return OWN_CONDITIONS[name]().within(parse_window(crop, scene.shape, "the crop"), scene)
 
 
 def builtin_name(source: PathLike) -> str | None:
