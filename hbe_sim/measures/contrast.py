@@ -14,7 +14,7 @@ from hbe_sim.base.spelling import parse_number
 CONTRAST = 0.2
 _TOLERANCE = 0.5  # the share of the true contrast by which a pair's may be off
 _LOWEST, _HIGHEST = 0.001, 0.6  # from 2/3 on, the upper bound would be a contrast of 1 or more
-_QUANTILES = 256
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)  # to average over a normal variable
 
 
 def parse_contrast(value: object) -> float:
@@ -39,14 +39,13 @@ def expected_detection(means: Array, deviations: Array, contrast: float) -> Arra
     """The CDP under Gaussian noise. Both arrays are 2 x N: the dark patches, then the bright."""
     from scipy import special
 
-    # The chance that the bright pixel is within bounds, averaged over the dark one's quantiles.
-    normal = special.ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)[:, None]
-    dark = np.maximum(means[0] + normal * deviations[0], 0)
+    # The chance that the bright pixel is within bounds, averaged over the dark one's values.
+    dark = np.maximum(means[0] + _NODES[:, None] * deviations[0], 0)
     under, over = (
         special.ndtr((ratio * dark - means[1]) / deviations[1])
         for ratio in _accepted_ratios(contrast)
     )
-    return np.asarray((over - under).mean(axis=0))
+    return np.asarray(np.average(over - under, axis=0, weights=_WEIGHTS))
 
 
 def _accepted_ratios(contrast: float) -> Array:

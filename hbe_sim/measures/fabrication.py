@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import tifffile
@@ -10,7 +10,8 @@ from PIL import Image, PngImagePlugin
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, InputError
-from hbe_sim.base.files import PathLike, atomic_path, expanded
+from hbe_sim.base.files import PathLike, expanded, new_file
+from hbe_sim.model.mask_pattern import checked_shape
 from hbe_sim.model.mechanism import OPTICAL
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.masks import mask_period
@@ -49,8 +50,8 @@ def export_mask(
     """
     write = _WRITERS[mask_suffix(path)]
     densities = _densities(design, shape, seed)
-    with atomic_path(path) as temporary:
-        write(temporary, densities, design.camera.pixel_pitch)
+    with new_file(path) as stream:
+        write(stream, densities, design.camera.pixel_pitch)
     return densities.astype(np.float32)
 
 
@@ -70,7 +71,9 @@ def _densities(design: Design, shape: Sequence[int] | None, seed: int) -> Array:
             f"this design's levels are made by {design.mechanism}, in the pixels' circuits, so "
             'there are no filters to fabricate; only mechanism = "optical" has them'
         )
-    levels = _one_tile(design, seed) if shape is None else design.make_mask(shape, seed)
+    side = design.binning
+    bins = None if shape is None else [max(length // side, 1) for length in checked_shape(shape)]
+    levels = _one_tile(design, seed) if bins is None else design.make_mask(bins, seed)
     if levels.min() == levels.max():
         raise InputError("this design has no mask, so there are no filters to fabricate")
     if not design.camera.pixel_pitch:
@@ -78,7 +81,12 @@ def _densities(design: Design, shape: Sequence[int] | None, seed: int) -> Array:
             f"camera {design.camera.name} has no pixel_pitch, so the filters have no size; "
             "add it to the camera, in µm"
         )
-    return np.asarray(np.log10(levels.max() / levels.astype(np.float64)))
+    if design.cfa and design.cfa.block % side:
+        raise InputError(
+            "this design's mask has one level for each bin, and the pixels of a bin are not "
+            "neighbours, so no square filter covers one; export the design without its binning"
+        )
+    return np.kron(np.log10(levels.max() / levels.astype(np.float64)), np.ones((side, side)))
 
 
 def _one_tile(design: Design, seed: int) -> Array:
@@ -92,21 +100,21 @@ def _one_tile(design: Design, seed: int) -> Array:
     )
 
 
-def _write_table(file: Path, densities: Array, pitch: float) -> None:
+def _write_table(stream: BinaryIO, densities: Array, pitch: float) -> None:
     cells = {density: f"{density:.5f},{10**-density:.6g}" for density in np.unique(densities)}
     centres = [f"{(index + 0.5) * pitch:.10g}" for index in range(max(densities.shape))]
-    with file.open("w", encoding="ascii", newline="\n") as stream:
-        stream.write("row,column,x_um,y_um,optical_density,transmittance\n")
-        for row, values in enumerate(densities):
-            stream.writelines(
-                f"{row},{column},{centres[column]},{centres[row]},{cells[density]}\n"
-                for column, density in enumerate(values.tolist())
-            )
+    stream.write(b"row,column,x_um,y_um,optical_density,transmittance\n")
+    for row, values in enumerate(densities):
+        lines = (
+            f"{row},{column},{centres[column]},{centres[row]},{cells[density]}\n"
+            for column, density in enumerate(values.tolist())
+        )
+        stream.write("".join(lines).encode())
 
 
-def _write_tiff(file: Path, densities: Array, pitch: float) -> None:
+def _write_tiff(stream: BinaryIO, densities: Array, pitch: float) -> None:
     tifffile.imwrite(
-        file,
+        stream,
         densities.astype(np.float32),
         photometric="minisblack",
         description=f"Optical density of each filter. Pixel pitch {pitch:g} um.",
@@ -116,14 +124,14 @@ def _write_tiff(file: Path, densities: Array, pitch: float) -> None:
     )
 
 
-def _write_png(file: Path, densities: Array, pitch: float) -> None:
+def _write_png(stream: BinaryIO, densities: Array, pitch: float) -> None:
     densest, key = float(densities.max()), PngImagePlugin.PngInfo()
     key.add_text(
         "Description",
         f"Optical density = {densest:.5f} x (1 - value / {_WHITE}). Pixel pitch {pitch:g} um.",
     )
     greys = np.rint(_WHITE * (1 - densities / densest)).astype(np.uint16)
-    Image.fromarray(greys).save(file, pnginfo=key, dpi=(_MICRONS_PER_INCH / pitch,) * 2)
+    Image.fromarray(greys).save(stream, "PNG", pnginfo=key, dpi=(_MICRONS_PER_INCH / pitch,) * 2)
 
 
 _WRITERS = {".csv": _write_table, ".tif": _write_tiff, ".tiff": _write_tiff, ".png": _write_png}
