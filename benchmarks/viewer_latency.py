@@ -89,7 +89,7 @@ def frame(window, folder):
     window.measure("Use as raw frame", sensor.source.as_frame.click)
     window.measure("Read frame, finding its mask", sensor.read.click)
     window.measure("Show the clipping", sensor.views.buttons["Clipping"].click)
-    window.measure("Show the mask over a patch", sensor.frame.zoom.click)
+    window.measure("Show the mask over a patch", sensor.frame.findings.zoom.click)
     reconstruct.method.choose("bicubic")
     window.measure("Reconstruct", reconstruct.run.click)
     window.measure("Change the view's exposure", lambda: sensor.display.exposure.setValue(4))

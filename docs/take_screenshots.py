@@ -144,7 +144,7 @@ def read_a_frame(tour, file):
     tour.press(tour.sensor.source.as_frame)
     tour.save("questions", tour.sensor)
     tour.press(tour.sensor.read)
-    tour.press(tour.sensor.frame.zoom)
+    tour.press(tour.sensor.frame.findings.zoom)
     tour.save("frame", tour.sensor)
 
 

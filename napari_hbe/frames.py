@@ -48,6 +48,7 @@ def open_frame(
     return replace(
         shot,
         given=given,
+        shift=shift,
         origins=reading.origins,
         found=reading.found_mask,
         frame_count=reading.frame_count,

@@ -68,7 +68,8 @@ contributions:
         "*.dng", "*.erf", "*.fff", "*.iiq", "*.kdc", "*.mef", "*.mos", "*.mrw", "*.nef", "*.nrw",
         "*.orf", "*.pef", "*.raf", "*.raw", "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw", "*.x3f",
         "*.fits", "*.fit", "*.fts", "*.fz", "*.bin", "*.dat", "*.raw8", "*.raw10", "*.raw12",
-        "*.raw14", "*.raw16", "*.pgm",
+        "*.raw14", "*.raw16", "*.pgm", "*.pnm", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.ser",
+        "*.npz",
       ]
   writers:
     - command: hbe-sim.write_image

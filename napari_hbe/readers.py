@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 # napari's own reader would stretch a PGM file's values, and take them for labels.
-SCENE_SUFFIXES = (".exr", ".hdr", ".pfm", ".pgm")
+SCENE_SUFFIXES = (".exr", ".hdr", ".pfm", ".pgm", ".pnm")
 CAPTURE_SUFFIXES = (
     *(".sve", ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq"),
     *(".kdc", ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2"),
@@ -15,7 +15,7 @@ CAPTURE_SUFFIXES = (
 )
 # A lab's frames in TIFF, PNG and .npy files are left to napari's own reader.
 LAB_SUFFIXES = (
-    *(".fits", ".fit", ".fts", ".fz"),
+    *(".fits", ".fit", ".fts", ".fz", ".fits.gz", ".fit.gz", ".fts.gz", ".ser", ".npz"),
     *(".bin", ".dat", ".raw8", ".raw10", ".raw12", ".raw14", ".raw16"),
 )
 SUFFIXES = SCENE_SUFFIXES + CAPTURE_SUFFIXES + LAB_SUFFIXES
@@ -53,9 +53,11 @@ def read_layer(source: str, **given: Any) -> Any:
     from napari_hbe import frames, layers
 
     file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111, which keeps a name like ~draft
-    suffix = file.suffix.lower()
-    if suffix in CAPTURE_SUFFIXES + LAB_SUFFIXES or (given and suffix in hbe_sim.FRAME_SUFFIXES):
-        is_dump = suffix in (".raw", *LAB_SUFFIXES) and hbe_sim.is_headerless(file)
+    has_suffix = file.name.lower().endswith
+    if has_suffix(CAPTURE_SUFFIXES + LAB_SUFFIXES) or (
+        given and has_suffix(hbe_sim.FRAME_SUFFIXES)
+    ):
+        is_dump = has_suffix((".raw", *LAB_SUFFIXES)) and hbe_sim.is_headerless(file)
         if is_dump and not given:
             return layers.frame_layer(file, None)
         return layers.frame_layer(file, frames.open_frame(file, given))
@@ -88,4 +90,4 @@ def _is_ours(file: Path) -> bool:
     """A ``.hdr`` beside an ``.img`` is the header of an Analyze or ENVI volume."""
     if file.suffix.lower() == ".hdr" and file.with_suffix(".img").exists():
         return False
-    return file.suffix.lower() in SUFFIXES
+    return file.name.lower().endswith(SUFFIXES)

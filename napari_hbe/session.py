@@ -59,7 +59,7 @@ class Session(QObject):
         self.panels: dict[str, Any] = {}
         self.simulating, self.reconstructing, self.previewing = Worker(), Worker(), Worker()
         self.searching, self.exporting, self.toning = Worker(), Worker(), Worker()
-        self.plotting, self.measuring = Worker(quiet=True), Worker(quiet=True)
+        self.plotting, self.measuring, self.guessing = (Worker(quiet=True) for _ in range(3))
         self.shot: Shot | None = None
         self.shot_source: Any = None
         self.view, self.display = SCENE, Display()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import hbe_sim
-from hbe_sim import Array, Capture, Conditions, Design, FoundMask, Window
+from hbe_sim import Array, Camera, Capture, Conditions, Design, FoundMask, Window
 from napari_hbe.planes import Plane
 from napari_hbe.tone import Tone, sample_of
 
@@ -48,9 +48,11 @@ class Recipe:
         return None if self.painted is None else exposures_of(self.painted, self.design.levels)
 
     def has_sensor_of(self, other: "Recipe") -> bool:
-        """Whether the two describe one sensor. Cameras are equal whatever their PRNU maps."""
-        arrays: list[Any] = [(r.painted, r.design.camera.prnu_map) for r in (self, other)]
-        return self.design == other.design and all(map(np.array_equal, *arrays))
+        """Whether the two describe one sensor."""
+        is_same = self.design == other.design and is_same_camera(
+            self.design.camera, other.design.camera
+        )
+        return is_same and np.array_equal(self.painted, other.painted)  # type: ignore[arg-type]
 
     def repeats(self, other: "Recipe") -> bool:
         """Whether the two are sure to give one shot. Only a scene that we read cannot change."""
@@ -77,6 +79,7 @@ class Shot:
     recipe: Recipe | None = None
     file: Path | None = None
     given: Mapping[str, Any] = field(default_factory=dict)
+    shift: tuple[int, int] = (0, 0)
     origins: Mapping[str, str] = field(default_factory=dict)
     found: FoundMask | None = None
     frame_count: int = 1
@@ -106,6 +109,13 @@ class Shot:
     def has_few_levels(self) -> bool:
         """Whether the labels hold the mask exactly."""
         return len(self.capture.levels) <= MOST_LEVELS
+
+
+def is_same_camera(one: Camera, other: Camera) -> bool:
+    """A camera with a map equals one without it, so the two must also have the same maps."""
+    return one == other and all(
+        (getattr(one, k) is None) == (v is None) for k, v in vars(other).items()
+    )
 
 
 def take_shot(recipe: Recipe) -> Shot:

@@ -67,16 +67,6 @@ class Tile:
         return Cfa(" ".join(["/".join(["".join(row) for row in self.letters] * 2), *mixes]))
 
 
-def parse_tile(text: str) -> Array:
-    """Exposures as they are typed, with a slash or a semicolon between rows: ``1 8 / 64 512``."""
-    rows = [hbe_sim.parse_levels(row) for row in text.replace(";", "/").split("/") if row.strip()]
-    if len(set(map(len, rows))) != 1:
-        raise hbe_sim.InputError(
-            "a tile is rows of equal length with a slash between them, such as 1 8 / 64 512"
-        )
-    return np.array(rows, np.float32)
-
-
 def tile_text(numbers: Array) -> str:
     """The one form in which a tile is shown."""
     return " / ".join(" ".join(str(n).removesuffix(".0") for n in row) for row in numbers)

@@ -22,15 +22,16 @@ from napari_hbe.panels.widgets import (
     pick,
     row,
 )
+from napari_hbe.shots import is_same_camera
 
-_OWN = "<own>"
+_OWN, _ADDED = "<own>", "<added>"
 
 
 class CameraEditor(QObject):
     """The panel places ``chooser`` and ``fold``.
 
-    Besides presets and files the list may hold one camera of the owner's: that of a frame, or of a
-    design that was loaded.
+    Besides presets and files the list may hold a frame's own camera, and one that came with a
+    design or a workspace.
     """
 
     edited = Signal()
@@ -38,7 +39,7 @@ class CameraEditor(QObject):
     def __init__(self, parent: QWidget, own_title: str = "") -> None:
         super().__init__(cast(Any, parent))  # PyQt's stub wants a parent of the same class
         self._panel, self._presets = parent, hbe_sim.list_cameras()
-        self._own: Camera | None = None
+        self._held: dict[str, Camera | None] = {_OWN: None}
         self._base: Camera | None = None
         self._figures: OptionForm | None = None
         self._source = _OWN if own_title else hbe_sim.load_camera().name
@@ -74,7 +75,7 @@ class CameraEditor(QObject):
     @property
     def file(self) -> str | None:
         """The camera's file, if it came from one."""
-        return None if self._source in (_OWN, *self._presets) else self._source
+        return None if self._source in (*self._held, *self._presets) else self._source
 
     def camera(self) -> Camera:
         """The chosen camera with the user's changes, which no longer count as assumed."""
@@ -86,13 +87,13 @@ class CameraEditor(QObject):
 
     def given(self) -> Camera | str | None:
         """As `hbe_sim.open_capture` takes it: None while it is the frame's own."""
-        if self._figures and self._figures.values():
+        if self._source == _ADDED or (self._figures and self._figures.values()):
             return self.camera()
         return None if self._source == _OWN else self._source
 
     def choose(self, source: str) -> None:
         """Take a preset or a file."""
-        self._base = self._own if source == _OWN else hbe_sim.load_camera(source)
+        self._base = self._held[source] if source in self._held else hbe_sim.load_camera(source)
         self._source = source
         if self.choice.findData(source) < 0:
             self.choice.addItem(Path(source).name, source)
@@ -105,12 +106,24 @@ class CameraEditor(QObject):
         self._mark()
 
     def show_own(self, camera: Camera, title: str) -> None:
-        """Take a camera that came with something else."""
-        self._own = camera
-        if self.choice.findData(_OWN) < 0:
-            self.choice.insertItem(0, title, _OWN)
-        self.choice.setItemText(0, title)
-        self.choose(_OWN)
+        """Take the camera that a frame states."""
+        self._hold(_OWN, camera, title)
+
+    def add(self, camera: Camera, title: str) -> None:
+        """Take a camera that came with something else, as a preset if it is one."""
+        if camera.name in self._presets and is_same_camera(
+            camera, hbe_sim.load_camera(camera.name)
+        ):
+            self.choose(camera.name)
+        else:
+            self._hold(_ADDED, camera, title)
+
+    def _hold(self, source: str, camera: Camera, title: str) -> None:
+        self._held[source] = camera
+        if self.choice.findData(source) < 0:
+            self.choice.insertItem(0, title, source)
+        self.choice.setItemText(self.choice.findData(source), title)
+        self.choose(source)
 
     def _fill(self) -> None:
         if self.fold.isExpanded():

@@ -1,7 +1,6 @@
 """The controls of a simulated sensor and of the shot that it takes."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
@@ -21,7 +20,7 @@ from napari_hbe.panels.tile import TileEditor
 from napari_hbe.panels.widgets import Fold, button, column, combo, fields, label, line, pick, row
 from napari_hbe.planes import Plane
 from napari_hbe.session import Session
-from napari_hbe.shots import Recipe, exposures_of
+from napari_hbe.shots import Recipe, exposures_of, is_same_camera
 from napari_hbe.views import SCENE
 
 PAINTED = "<painted>"
@@ -147,7 +146,7 @@ class DesignForm(QWidget):
     def show_design(self, design: Design, origin: str = "", painted: Array | None = None) -> None:
         """Set the controls to a design. ``origin`` names its camera, if that is a new one."""
         if not self._has_camera(design.camera):
-            self.camera.show_own(design.camera, f"{design.camera.name} ({origin})")
+            self.camera.add(design.camera, f"{design.camera.name} ({origin})")
         self.pattern.choose(design.mask if painted is None else PAINTED, design.mask_options)
         if painted is not None and (layer := self._session.stage.get(MASK)) is not None:
             layer.data = painted.copy()
@@ -167,10 +166,9 @@ class DesignForm(QWidget):
 
     def _has_camera(self, camera: hbe_sim.Camera) -> bool:
         try:
-            own: Any = self.camera.camera()
+            return is_same_camera(self.camera.camera(), camera)
         except hbe_sim.HbeError:
             return False
-        return bool(own == camera and np.array_equal(own.prnu_map, camera.prnu_map))  # type: ignore[arg-type]
 
     def _show_levels(self, levels: tuple[float, ...]) -> None:
         self.levels.setText(", ".join(str(float(level)).removesuffix(".0") for level in levels))

@@ -239,7 +239,7 @@ class SensorPanel(Panel):
             if found.shutter_time is not None:
                 text += f"\nThe shutter is open for {seconds_text(found.shutter_time)}."
             if parts := found.luminances:
-                text += f" The scene runs from {parts['darkest']:.3g} to {parts['brightest']:.3g} cd/m²."
+                text += " Scene: {darkest:.3g} to {brightest:.3g} cd/m².".format(**parts)
             self.range.setText(text)
             self.plot.show_coverage(found)
 

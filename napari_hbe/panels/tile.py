@@ -20,7 +20,7 @@ from napari_hbe.panels.widgets import (
     row,
     with_tip,
 )
-from napari_hbe.tiles import CLEAR, LONGEST_SIDE, Tile, parse_tile, tile_text
+from napari_hbe.tiles import CLEAR, LONGEST_SIDE, Tile, tile_text
 
 _FILTERS = {
     "R": ("red", "#ff5a4d"),
@@ -168,7 +168,8 @@ class TileEditor(Fold):
             return
         self.exposures.setModified(False)
         try:
-            typed = parse_tile(self.exposures.text())
+            typed = hbe_sim.parse_tile(self.exposures.text())
+            hbe_sim.parse_levels(typed.ravel())  # refuses what is no exposure
             shape = np.lcm(typed.shape, hbe_sim.Cfa.period_of(self._design.cfa)).tolist()
             if max(shape) > LONGEST_SIDE:
                 raise hbe_sim.InputError(

@@ -49,12 +49,15 @@ def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     """The window as ``hbe-sim view ramp.exr`` opens it, with Live turned off."""
     from napari.utils.notifications import notification_manager
     from qtpy.QtCore import QEvent, QSize
-    from qtpy.QtWidgets import QApplication
+    from qtpy.QtWidgets import QApplication, QDialog
 
     from napari_hbe.tone import Display
 
     gc.freeze()  # napari collects garbage whenever a layer is removed
     monkeypatch.setattr("napari_hbe.launch._LEAST_WINDOW", QSize(*WINDOW))
+    monkeypatch.setattr(
+        QDialog, "exec_", lambda dialog: pytest.fail("a dialog waits for a click"), raising=False
+    )
     hand = Hand(viewer, qtbot, monkeypatch)
     notification_manager.records.clear()
     hand.launch(str(scene_file))

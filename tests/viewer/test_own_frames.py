@@ -29,7 +29,7 @@ def test_from_a_tiff_with_an_unknown_tile_to_a_saved_exr(hand, lab, camera, tmp_
     assert frame.mask_kind.currentText() == "find it in the frame"
     hand.choose(frame.camera.choice, camera.name)
     hand.click(hand.sensor.read)
-    assert "Mask: a 2 × 2 tile" in frame.facts.text()
+    assert "Mask: a 2 × 2 tile" in frame.findings.facts.text()
     assert hand.visible == ["Raw", "Mask"]
     np.testing.assert_array_equal(hand.layers["Mask"].data == 2, lab.mask == 8)
 
@@ -48,7 +48,7 @@ def test_from_a_tiff_with_an_unknown_tile_to_a_saved_exr(hand, lab, camera, tmp_
 
 def test_a_wrong_phase_is_plain_to_see_and_a_shift_mends_it(hand, lab, camera):
     def roughness():
-        picture = frame.patches["Raw ÷ mask"].pixmap().toImage()
+        picture = frame.findings.patches["Raw ÷ mask"].pixmap().toImage()
         greys = [picture.pixelColor(x, 40).green() for x in range(0, picture.width(), 4)]
         return np.abs(np.diff(greys)).mean()
 
@@ -60,8 +60,8 @@ def test_a_wrong_phase_is_plain_to_see_and_a_shift_mends_it(hand, lab, camera):
     hand.choose(frame.mask_kind, "a tile that I type")
     hand.type(frame.tile, "1 8; 8")
     hand.click(hand.sensor.read)
-    assert "rows of equal length" in hand.sensor.status.text()
-    hand.type(frame.tile, "1 8; 8 1")
+    assert "row" in hand.sensor.status.text()
+    hand.type(frame.tile, "1 8 / 8 1")
     hand.click(hand.sensor.read)
     assert roughness() > 100
     hand.sensor.live.setChecked(True)
@@ -70,8 +70,8 @@ def test_a_wrong_phase_is_plain_to_see_and_a_shift_mends_it(hand, lab, camera):
     assert roughness() < 10
     np.testing.assert_array_equal(hand.session.shot.capture.mask, lab.mask)
     zoom = hand.viewer.scene.camera.zoom
-    hand.sensor.scroller.ensureWidgetVisible(frame.zoom)
-    hand.click(frame.zoom)
+    hand.sensor.scroller.ensureWidgetVisible(frame.findings.zoom)
+    hand.click(frame.findings.zoom)
     assert hand.viewer.scene.camera.zoom > 4 * zoom
 
 
@@ -79,9 +79,10 @@ def test_a_headerless_dump_asks_for_its_layout(hand, lab, camera, tmp_path):
     lab.raw.astype(">u2").tofile(tmp_path / "dump.raw")
     hand.drop(tmp_path / "dump.raw")
     frame = hand.sensor.frame
-    assert "has no header" in frame.facts.text()
+    assert "has no header" in frame.findings.facts.text()
     assert hand.session.shot is None
     hand.choose(frame.packing, "uint16be")
+    hand.wait()
     assert frame.shape.currentText() == "128x160"
     hand.choose(frame.camera.choice, camera.name)
     hand.click(hand.sensor.read)
@@ -90,11 +91,30 @@ def test_a_headerless_dump_asks_for_its_layout(hand, lab, camera, tmp_path):
     np.testing.assert_allclose(hand.session.shot.capture.mask, lab.mask, rtol=0.02)
 
 
+def test_a_companded_dump_with_a_header_and_embedded_rows_is_read_as_the_panel_says(
+    hand, lab, camera, tmp_path
+):
+    codes = np.rint(np.interp(lab.raw, (0, 3000, 16383), (0, 3000, 4095)))
+    rows = np.pad(codes, ((2, 0), (0, 0)), constant_values=77).astype("<u2")
+    (tmp_path / "car.bin").write_bytes(bytes(64) + rows.tobytes())
+    hand.drop(tmp_path / "car.bin")
+    frame = hand.sensor.frame
+    others = {"cfa", "shape", "packing"}
+    assert {setting.name for setting in hbe_sim.FRAME_SETTINGS} <= {*frame.lines, *others}
+    hand.choose(frame.camera.choice, camera.name)
+    hand.type(frame.shape.lineEdit(), "128x160")
+    typed = {"offset": "64", "embedded_rows": "2,0", "decompand": "0:0, 3000:3000, 4095:16383"}
+    for name, text in typed.items():
+        hand.type(frame.lines[name], text)
+    hand.click(hand.sensor.read)
+    np.testing.assert_allclose(hand.layers["Raw"].data, lab.raw, atol=7)
+
+
 def test_a_dropped_dual_iso_file_is_recognised_and_saved_for_a_raw_developer(
     hand, canon_file, tmp_path
 ):
     hand.drop(canon_file(phase=1))
-    assert "Mask: dual ISO" in hand.sensor.frame.facts.text()
+    assert "Mask: dual ISO" in hand.sensor.frame.findings.facts.text()
     assert hand.session.shot.levels == pytest.approx((1, 16), rel=0.03)
     assert hand.layers["Mask"].data[:8, 0].tolist() == [1, 2, 2, 1] * 2
     hand.run("Bicubic")
