@@ -12,13 +12,12 @@ from hbe_sim.evaluation.contenders import Contender
 from hbe_sim.evaluation.metrics import pu21_psnr_of
 from hbe_sim.evaluation.snr import dynamic_range, snr_curve
 from hbe_sim.model.cfa import Cfa
-from hbe_sim.model.mechanism import shutter_time
+from hbe_sim.model.mechanism import OPTICAL
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 
 _STOPS_TRIED = np.r_[-12:-3:2, -3:12:0.75]  # over the exposure that just holds the brightest light
 _TOLERATED_BLUR = 2.0  # pixels
-_LEAKS = ("crosstalk", "mask_shift_x", "mask_shift_y", "mask_density_error")
 _LEAK_LEFT = 0.1  # the share of a leak that `correct_faults` leaves as error, roughly
 
 
@@ -38,8 +37,7 @@ class Brief:
 
     def unit_time(self, design: Design) -> float:
         """The exposure time that fills the shutter time, or one second if there is none."""
-        stretch = shutter_time(design.mechanism, max(design.levels), 1)
-        return (self.conditions.shutter_time or 1.0) / stretch
+        return (self.conditions.shutter_time or 1.0) / design.shutter_time(1, max(design.levels))
 
     def range_of(self, design: Design) -> float:
         """The stops that a design covers, with its camera's faults."""
@@ -56,17 +54,24 @@ class Brief:
     ) -> Array:
         """The mean PU21-PSNR for each row of ``shares``, with each scene at its best exposure."""
         design, motion = self.with_levels(levels), self.conditions.motion
-        if self.correct_faults:
-            left = {name: _LEAK_LEFT * getattr(design.camera, name) for name in _LEAKS}
-            design = replace(design, camera=design.camera.replace(**left))
         curve = snr_curve(design, exposure_time=self.unit_time(design))
         longest = 1.0 if self.conditions.shutter_time else math.inf
         if motion and (speed := math.hypot(*motion.pan)):
             longest = min(longest, _TOLERATED_BLUR / speed / (self.conditions.shutter_time or 1.0))
         ceiling, even = curve.irradiance[np.isfinite(curve.snr)][-1], shares.mean(axis=0)[None]
-        errors = []
+        leaks, errors = _leaks(design, even[0]) * (_LEAK_LEFT if self.correct_faults else 1), []
         for profile in profiles:
             tried = np.unique(np.minimum(ceiling / profile.light[-1] * 2.0**_STOPS_TRIED, longest))
-            best = tried[profile.errors(curve, tried, even.repeat(len(tried), 0)).argmin()]
-            errors.append(profile.errors(curve, np.full(len(shares), best), shares))
+            best = tried[profile.errors(curve, leaks, tried, even.repeat(len(tried), 0)).argmin()]
+            errors.append(profile.errors(curve, leaks, np.full(len(shares), best), shares))
         return np.asarray(pu21_psnr_of(errors).mean(axis=0))
+
+
+def _leaks(design: Design, shares: Array) -> Array:
+    """Each level's mean relative error from a mask's faults and crosstalk, to first order."""
+    camera, levels = design.camera, np.array(design.levels)
+    overlap = (1 - abs(camera.mask_shift_x)) * (1 - abs(camera.mask_shift_y))
+    foreign = 1 - overlap * (1 - camera.crosstalk)
+    actual = levels * (levels / levels[-1]) ** camera.mask_density_error
+    errors = ((1 - foreign) * actual + foreign * (shares @ actual)) / levels - 1
+    return np.asarray(errors * (design.mechanism == OPTICAL))

@@ -59,10 +59,11 @@ class SceneProfile:
         light = 2 ** (edges[rows] + _STOPS_PER_CELL / 2) / display.scale
         return cls(display, light, 2 * _ROUGHNESS_EDGES[columns], counts[rows, columns] / grey.size)
 
-    def errors(self, curve: SnrCurve, exposures: Array, shares: Array) -> Array:
+    def errors(self, curve: SnrCurve, leaks: Array, exposures: Array, shares: Array) -> Array:
         """The mean squared error in codes for each of ``exposures``, with that row of ``shares``.
 
-        The exposures are relative to the one for which ``curve`` was worked out.
+        The exposures are relative to the one for which ``curve`` was worked out. ``leaks`` are
+        the relative errors of its levels.
         """
         codes, light = self.display.codes, np.outer(exposures, self.light)
         places = np.searchsorted(curve.irradiance, light).clip(max=len(curve.irradiance) - 1)
@@ -70,7 +71,7 @@ class SceneProfile:
         relative = 10 ** (-curve.by_level[:, places] / 20) * curve.irradiance[places] / light
         # Codes for a relative change of 1. Where PU21 is flat, noise still costs a little.
         slope = np.maximum((codes(self.light * 1.1) - codes(self.light / 1.1)) / np.log(1.21), 0.1)
-        variances = (slope * relative).swapaxes(0, 1) ** 2
+        variances = slope**2 * (relative.swapaxes(0, 1) ** 2 + leaks[:, None] ** 2)
         is_clipped = np.isinf(variances.min(axis=1))
         variances[:, 0][is_clipped] = 1.0
         noise = linear_error(_ROUGHNESS_FELT * self.roughness, variances, shares)

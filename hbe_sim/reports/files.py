@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hbe_sim.base.errors import FileError
-from hbe_sim.base.files import PathLike, atomic_path, expanded, protect_inputs
-from hbe_sim.reports.tables import write_csv
+from hbe_sim.base.files import PathLike, expanded, new_files, protect_inputs
+from hbe_sim.reports.tables import csv_text
 
 REPORT, RESULTS = "report.html", "results.csv"
 
@@ -34,7 +34,8 @@ def write_report_files(
 ) -> Path:
     """Write both files. Neither replaces an older one until both are written."""
     target = expanded(folder)
-    with atomic_path(target / REPORT) as temporary:
-        temporary.write_bytes(page.encode("utf-8", "replace"))
-        write_csv(target / RESULTS, columns, rows)
+    texts = {REPORT: page, RESULTS: csv_text(columns, rows)}
+    with new_files([target / name for name in texts]) as streams:
+        for stream, text in zip(streams, texts.values(), strict=True):
+            stream.write(text.encode("utf-8", "replace"))
     return target / REPORT
