@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hbe_sim.base.arrays import Array
+from hbe_sim.base.arrays import Array, Window
+from hbe_sim.base.framing import Rectangle, parse_window
 from hbe_sim.base.progress import Progress
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.mask_pattern import PAPER_LEVELS
@@ -18,7 +19,8 @@ from hbe_sim.restoration.merging import reconstruct_shots
 from hbe_sim.restoration.reconstruction import Reconstruction, reconstruct
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.exposure import auto_exposure
+from hbe_sim.simulation.exposure import automatic_exposure
+from hbe_sim.simulation.incident import true_picture
 from hbe_sim.simulation.pipeline import photograph
 
 PLAIN_SENSOR = "plain-sensor"
@@ -78,6 +80,12 @@ def lent_gain(mechanism: str, top_level: float, conditions: Conditions) -> float
     return max(top_level, 1.0) if mechanism == GAIN and is_hurried else 1.0
 
 
+def plain_design(design: Design, has_mask: bool) -> Design:
+    """What a design has to beat: itself without its mask, or else with one plain readout."""
+    plain = replace(design.plain(), source="")
+    return plain if has_mask else replace(plain, readouts=(), binning=1, binning_mode="charge")
+
+
 @dataclass(frozen=True, eq=False)
 class Contender:
     """One way to photograph a scene, at an exposure that is yet to be chosen.
@@ -101,14 +109,37 @@ class Contender:
     @cached_property
     def probe(self) -> Capture:
         """A still shot of one second, from which to read the sensor's mask, range and timing."""
-        still = self.exposed(1.0).replace(motion=None)
+        still = self.exposed(1.0).replace(motion=None, flicker=None)
         return photograph(self.scene, self.design, still, mask=self.painted)
 
     @cached_property
     def truth(self) -> Array:
-        """What its results are scored against."""
+        """The picture that its results are scored against, on the scene's grid."""
+        return true_picture(self.scene, self.design, self.conditions)
+
+    @property
+    def on_sensor(self) -> Array:
+        """The light on each of the sensor's pixels."""
         assert self.probe.truth is not None
         return self.probe.truth
+
+    def truth_in(self, window: Window) -> Array:
+        """The truth for a part of the sensor. The last bins answer for the pixels left unread."""
+        side = self.design.binning
+        rows, columns = (
+            slice(part.start * side, part.stop * side if part.stop < length else None)
+            for part, length in zip(window, self.probe.shape, strict=True)
+        )
+        return self.truth[rows, columns]
+
+    def window_of(self, region: Rectangle | None) -> Window:
+        """The part of the sensor that sees a region of the scene."""
+        side, parts = self.design.binning, parse_window(region, self.scene.shape, "the region")
+        rows, columns = (
+            slice(min(part.start // side, length - 1), min(-(-part.stop // side), length))
+            for part, length in zip(parts, self.probe.shape, strict=True)
+        )
+        return rows, columns
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -126,8 +157,7 @@ class Contender:
     @cached_property
     def automatic(self) -> float:
         """The exposure time that just holds the highlights."""
-        assert self.probe.truth is not None
-        return auto_exposure(self.probe.truth, self.probe.camera, self.levels[0] * self.ratios[0])
+        return automatic_exposure(self.on_sensor, self.design, self.probe.mask) / self.ratios[0]
 
     def exposed(self, seconds: float) -> Conditions:
         """Its conditions, with this exposure time in the place of any rule or limit."""
@@ -169,7 +199,7 @@ class Contender:
         shutter = given.shutter_time or (self.as_given.shutter_time if given.is_fixed else None)
         return Contender(
             self.scene,
-            self.design.plain(),
+            plain_design(self.design, len(self.levels) > 1),
             given.replace(exposure_time=None, exposure_stops=None, shutter_time=shutter),
             ratios=self.levels if name == BRACKET else (1.0,),
             most_gain=lent_gain(self.design.mechanism, self.levels[-1], given),

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hbe_sim.base.framing import Rectangle, parse_window
+from hbe_sim.base.framing import Rectangle
 from hbe_sim.base.progress import Progress, portion
 from hbe_sim.base.spelling import parse_integer, parse_positive
 from hbe_sim.evaluation.contenders import BASELINES, BRACKET, PLAIN_SENSOR, Contender, Treatment
@@ -58,7 +58,8 @@ def run_contest(
 
     Each design gets, for each method, the exposure at which it scores best within the conditions'
     ``shutter_time``, unless the conditions fix the exposure. A result depends on its own design and
-    method alone, and not on what else takes part.
+    method alone, and not on what else takes part. The finished picture is scored against the
+    `true_picture`, on the scene's grid.
 
     Parameters
     ----------
@@ -77,9 +78,10 @@ def run_contest(
         default method's options hold for the baselines too, and so does a ``preset``.
     baselines
         ``plain-sensor`` is the same camera with no mask, and ``bracket`` the same with one shot for
-        each level. The default method denoises both. Every design with a mask gets them, or the
-        first design if none has one. They find their own exposure: within the design's shutter time
-        if its exposure is fixed, and with as much gain as a mask of gains has.
+        each level. The default method denoises both. They keep a masked design's readouts and
+        binning; against a design with no mask they have neither. They find their own exposure:
+        within the design's shutter time if its exposure is fixed, and with as much gain as a mask
+        of gains has.
     region
         Reconstruct and score only this part of each shot. The exposure is still the whole frame's.
     pixels
@@ -134,7 +136,7 @@ def run_contest(
         ]
         first = next(iter(contenders.values()))
         comparison = Comparison(
-            first.as_given.crop(parse_window(region, first.probe.shape, "the region")),
+            first.as_given.crop(first.window_of(region)),
             tuple(entries),
             name=name,
             mask=mask_name(first),
@@ -166,20 +168,19 @@ def _line_up(
         key = referee.key(contender, how)
         return _Starter(Entry(method, capture=contender.probe, key=key, **labels), contender, how)
 
-    masked = [name for name, contender in contenders.items() if len(contender.levels) > 1]
     baselines: dict[tuple[str, str], _Starter] = {}
     for name, contender in contenders.items():
         plain = ""
-        for rival in rivals if name in (masked or [*contenders][:1]) else ():
+        for rival in rivals:
             other = contender.baseline(rival)
             levels = other.ratios if rival == BRACKET else ()
             one = starter(other, denoiser, rival, title=BASELINES[rival], name=name, levels=levels)
             baselines.setdefault((rival, one.entry.key), one)
             plain = one.entry.key if rival == PLAIN_SENSOR else plain
-        window = parse_window(referee.region, contender.as_given.shape, "the region")
+        mask = contender.as_given.mask[contender.window_of(referee.region)]
         for treatment in treatments:
             method = treatment.method
-            is_taken = method.irregular or mask_period(contender.probe.mask[window]) is not None
+            is_taken = method.irregular or mask_period(mask) is not None
             words = [name] * (len(contenders) > 1) + [method.title] * (len(treatments) > 1)
             labels = {"title": ", ".join(words) or method.title, "name": name, "rival": plain}
             yield starter(

@@ -80,7 +80,7 @@ def search_exposure(
 ) -> Exposure:
     """The exposure with the least error, within the contender's limits on time and gain."""
     sample = Sample.of(contender, white_luminance, _TRIAL_PIXELS, _WINDOW_SIDE)
-    truth = sample.on_sensor
+    truth = contender.on_sensor
     automatic, full_scale = contender.automatic, contender.probe.full_scale / contender.ratios[0]
     longest = (contender.conditions.shutter_time or math.inf) / contender.stretch
     # A frame that is half saturated is of no use, however well a flat one may score.

@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass, replace
 
 from hbe_sim.base.errors import Cancelled, HbeError
-from hbe_sim.base.framing import Rectangle, parse_window
+from hbe_sim.base.framing import Rectangle
 from hbe_sim.base.progress import Progress
 from hbe_sim.evaluation.contenders import Contender, Exposure, Shots, Treatment
 from hbe_sim.evaluation.digest import digest
@@ -55,12 +55,13 @@ class Referee:
         else:
             gain = earlier.capture.levels[0] if contender.most_gain > 1 else 1.0
             exposure = Exposure(earlier.capture.exposure_time / contender.ratios[0], gain)
-        window = parse_window(self.region, contender.probe.shape, "the region")
+        window = contender.window_of(self.region)
         whole = (earlier.capture,) if earlier else contender.shoot(*exposure)
         shots = whole if earlier else tuple(shot.crop(window) for shot in whole)
         entry = replace(
             entry,
             capture=shots[0],
+            truth=contender.truth_in(window),
             design=contender.amplified(exposure.gain),
             conditions=contender.exposed(shots[0].exposure_time),
             exposure_stops=round(math.log2(math.prod(exposure) / contender.automatic), 3),

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hbe_sim.base.arrays import Array, check_same_size
+from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import InputError, UnsupportedError, one_line
 from hbe_sim.base.spelling import find_name, parse_positive
 from hbe_sim.colour.develop import develop
@@ -17,8 +18,10 @@ from hbe_sim.evaluation.bands import Band, error_by_brightness
 from hbe_sim.evaluation.colour_error import colour_error
 from hbe_sim.evaluation.contenders import BASELINES, BRACKET, MOST_LEVELS, PLAIN_SENSOR, Contender
 from hbe_sim.evaluation.metrics import NOTICEABLE_DB, WHITE_LUMINANCE, Display, Scores, score
+from hbe_sim.evaluation.picture import finished_picture
 from hbe_sim.evaluation.selection import changed_options, settings_text
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.registry.discovery import list_methods
 from hbe_sim.restoration.reconstruction import Reconstruction
 from hbe_sim.simulation.conditions import Conditions
@@ -31,6 +34,7 @@ COLUMNS = (
     *("psnr", "pu21_psnr", "ssim", "seconds"),
     *("ciede2000", "cfa", "exposure_time", "options", "white_luminance"),
     *("mechanism", "shutter_time", "exposure_stops", "clipped", "conditions"),
+    *("mosaic_pu21_psnr", "design", "bits_per_pixel"),
 )
 
 
@@ -55,7 +59,8 @@ class Entry:
     reconstruction
         The result, if there is one.
     scores
-        How close the result is to the truth, if the capture has one.
+        How close ``picture`` is to ``truth``. With no ``truth``, how close the mosaic is to the
+        capture's own truth, if it has one.
     ciede2000
         The `colour_error`, if there is a truth and the sensor has colour filters.
     levels
@@ -69,6 +74,10 @@ class Entry:
         the shot. A baseline has the name of the first design that needs it.
     key, rival
         A digest of all that the result depends on, and that of the plain sensor it has to beat.
+    picture, truth
+        The developed result and the `true_picture`, on the scene's grid and not turned upright.
+    mosaic_scores
+        For a colour sensor, the scores of the mosaic against the light on each pixel.
     error
         The size of each pixel's error in PU21 units, H x W.
     """
@@ -91,6 +100,9 @@ class Entry:
     conditions: Conditions | None = field(default=None, repr=False)
     key: str = field(default="", repr=False)
     rival: str = field(default="", repr=False)
+    picture: Array | None = field(default=None, repr=False)
+    truth: Array | None = field(default=None, repr=False)
+    mosaic_scores: Scores | None = None
     error: Array | None = field(default=None, repr=False)
 
     @property
@@ -103,6 +115,11 @@ class Entry:
         """The seconds for which the sensor was open; for a bracket, in all its shots together."""
         shots = sum(self.levels) / min(self.levels) if self.method == BRACKET and self.levels else 1
         return self.capture.shutter_time * shots
+
+    @property
+    def bits_per_pixel(self) -> float | None:
+        """The bits that a simulated sensor reads for each pixel; for a bracket, in all shots."""
+        return self.design.bits_per_pixel * max(len(self.levels), 1) if self.design else None
 
     @property
     def clipped_share(self) -> float | None:
@@ -204,6 +221,7 @@ class Comparison:
         seed: int | None = None,
         white_luminance: float = WHITE_LUMINANCE,
         command: str = "",
+        truth: ArrayLike | None = None,
     ) -> "Comparison":
         """Gather reconstructions of a capture, and score them if it has a truth.
 
@@ -216,6 +234,8 @@ class Comparison:
             capture, then its reconstruction.
         name, mask, seed, white_luminance, command
             As in `Comparison`.
+        truth
+            The `true_picture`. Without it, a colour capture's mosaic is scored, not its picture.
 
         Returns
         -------
@@ -226,6 +246,7 @@ class Comparison:
             raise InputError(f"a comparison is of a Capture, not of {type(capture).__name__}")
         luminance = parse_positive(white_luminance, "the white luminance")
         mask = mask or mask_kind(capture)
+        picture = None if truth is None else checked_image(truth, "the truth", colour=True)
         entries = []
         for item in results:
             shot, result = item if isinstance(item, tuple) else (capture, item)
@@ -234,7 +255,7 @@ class Comparison:
             for array in (result.irradiance, shot.raw):
                 check_same_size(array, f"the result of {result.method}", capture.shape, "the frame")
             entry = _entry_of(result, shot, mask if shot is capture else mask_kind(shot))
-            entries.append(scored(entry, luminance))
+            entries.append(scored(dataclasses.replace(entry, truth=picture), luminance))
         labels = {"name": name, "mask": mask, "seed": seed, "command": command}
         return cls(capture, tuple(entries), white_luminance=luminance, **labels)  # type: ignore[arg-type]
 
@@ -295,23 +316,38 @@ class Comparison:
                 "exposure_stops": entry.exposure_stops,
                 "clipped": entry.clipped_share,
                 "conditions": settings_text(self.conditions.settings() if self.conditions else {}),
+                "mosaic_pu21_psnr": entry.mosaic_scores and entry.mosaic_scores.pu21_psnr,
+                "design": entry.name,
+                "bits_per_pixel": entry.bits_per_pixel,
             }
             for entry in self.entries
         ]
 
 
 def scored(entry: Entry, white_luminance: float) -> Entry:
-    """``entry`` with its scores, if it has a result and a truth."""
-    shot = entry.capture
-    if shot.truth is None or entry.reconstruction is None:
+    """``entry``, which has a result, with its picture, and with its scores if there is a truth."""
+    shot, result, truth = entry.capture, entry.reconstruction, entry.truth
+    assert result is not None
+    binning = 1 if truth is None else max(len(truth) // shot.shape[0], 1)
+    binning = entry.design.binning if entry.design else binning
+    picture = finished_picture(result, shot, binning, shot.shape if truth is None else truth.shape)
+    entry = dataclasses.replace(entry, picture=picture)
+    if shot.cfa and shot.truth is not None:
+        mosaic = score(result.irradiance, shot.truth, white_luminance=white_luminance, cfa=shot.cfa)
+        entry = dataclasses.replace(entry, mosaic_scores=mosaic)
+    if truth is not None:
+        pair, scores = (picture, truth), score(picture, truth, white_luminance=white_luminance)
+    elif shot.truth is not None:
+        pair, truth = (result.irradiance, shot.truth), develop(shot.truth, shot, rotate=False)
+        scores = entry.mosaic_scores or score(*pair, white_luminance=white_luminance)
+    else:
         return entry
-    pair = entry.reconstruction.irradiance, shot.truth
     return dataclasses.replace(
         entry,
-        scores=score(*pair, white_luminance=white_luminance, cfa=shot.cfa),
-        bands=error_by_brightness(*pair),
+        scores=scores,
+        bands=error_by_brightness(*(Cfa.sample(image, None) for image in pair)),
         error=np.sqrt(Display.of(pair[1], white_luminance).squared_error(*pair), dtype=np.float32),
-        ciede2000=colour_error(*(develop(image, shot) for image in pair)) if shot.cfa else None,
+        ciede2000=colour_error(picture, truth) if shot.cfa else None,
     )
 
 

@@ -14,6 +14,7 @@ from hbe_sim.base.arrays import Array, Window
 from hbe_sim.base.framing import grid_of
 from hbe_sim.evaluation.contenders import Contender, Shots, Treatment
 from hbe_sim.evaluation.metrics import Display
+from hbe_sim.evaluation.picture import finished_picture
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.restoration.blas import one_blas_thread
 from hbe_sim.restoration.runner import available_threads
@@ -24,13 +25,9 @@ _CODE_BINS = 2048
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Windows of a scene, with weights under which their errors add up to the whole frame's.
+    """Windows of a sensor, with weights under which their errors add up to the whole frame's."""
 
-    ``on_sensor`` is the light on each of the sensor's pixels.
-    """
-
-    truth: Array
-    on_sensor: Array
+    contender: Contender
     display: Display
     windows: Sequence[Window]
     weights: Array
@@ -42,12 +39,11 @@ class Sample:
         Most error lies in fine detail and around lamps. Such windows are drawn more often, and
         weigh less in return. The draws are evenly spaced from the darkest window to the brightest.
         """
-        truth, light, shape = contender.truth, contender.probe.truth, contender.probe.shape
-        assert light is not None
-        display = Display.of(truth, white_luminance)
+        shape, display = contender.probe.shape, Display.of(contender.truth, white_luminance)
         if math.prod(shape) <= pixels:
-            return cls(truth, light, display, [np.s_[0 : shape[0], 0 : shape[1]]], np.ones(1))
-        codes, grid = display.codes(Cfa.sample(truth, None)), grid_of(shape, side)
+            return cls(contender, display, [contender.window_of(None)], np.ones(1))
+        step, grid = contender.design.binning, grid_of(shape, side)
+        codes = display.codes(Cfa.sample(contender.truth[::step, ::step], None))
         detail = (codes - ndimage.uniform_filter(codes, 3)) ** 2
         lamps = codes >= np.percentile(codes, _LAMP_PERCENTILE)
         sums = np.array([(codes[w].size, detail[w].sum(), lamps[w].sum()) for w in grid])
@@ -57,9 +53,7 @@ class Sample:
         draws = np.searchsorted(np.cumsum(chances[order]), (np.arange(count) + 0.5) / count)
         chosen, times = np.unique(order[draws], return_counts=True)
         weights = times * shares[chosen, 0] / chances[chosen]
-        return cls(
-            truth, light, display, [grid[index] for index in chosen], weights / weights.sum()
-        )
+        return cls(contender, display, [grid[index] for index in chosen], weights / weights.sum())
 
     def clipping(self, ceilings: Array) -> Array:
         """The mean squared error of clipping at each ceiling: in the sample, and in the frame."""
@@ -70,7 +64,7 @@ class Sample:
 
     @cached_property
     def _histograms(self) -> tuple[Array, Array]:
-        codes = self.display.codes(self.on_sensor)
+        codes = self.display.codes(self.contender.on_sensor)
         whole, edges = np.histogram(codes, _CODE_BINS)
         parts = [np.histogram(codes[w], edges)[0] / codes[w].size for w in self.windows]
         return edges[:-1], np.array([self.weights @ parts, whole / codes.size])
@@ -86,12 +80,13 @@ class Sample:
 
         def error_in(window: Window) -> float:
             parts = tuple(shot.crop(window) for shot in shots)
-            if parts[0].saturated.all():
-                estimate = np.array(parts[0].full_scale)
-            else:
+            truth, estimate = self.contender.truth_in(window), np.array(parts[0].full_scale)
+            if not parts[0].saturated.all():
                 count = threads if len(self.windows) == 1 else 1
-                estimate = treatment.run(parts, threads=count, cancel=cancel).irradiance
-            return float(self.display.squared_error(estimate, self.truth[window]).mean())
+                result = treatment.run(parts, threads=count, cancel=cancel)
+                binning = self.contender.design.binning
+                estimate = finished_picture(result, parts[0], binning, truth.shape)
+            return float(self.display.squared_error(estimate, truth).mean())
 
         # Only a method that declares a reach promises to be safe on several threads at once.
         workers = 1 if treatment.method.reach is None else threads or available_threads()

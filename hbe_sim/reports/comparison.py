@@ -10,12 +10,14 @@ from matplotlib.colors import to_hex
 from hbe_sim.base.arrays import Array, Window
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
+from hbe_sim.colour.develop import develop
 from hbe_sim.evaluation.contenders import BRACKET
 from hbe_sim.evaluation.results import COLUMNS, Comparison, Entry, levels_text
 from hbe_sim.evaluation.selection import settings_text
 from hbe_sim.evaluation.verdict import exposure_text, is_timed, percent_text, verdict
 from hbe_sim.model.camera import camera_parameters
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 from hbe_sim.reports import pictures
 from hbe_sim.reports.files import write_report_files
 from hbe_sim.reports.pages import image_uri, render_page
@@ -48,26 +50,16 @@ def write_report(comparison: Comparison, folder: PathLike) -> Path:
 
 def _page(comparison: Comparison) -> str:
     capture = comparison.capture
-    results = [
-        (entry, entry.reconstruction.irradiance)
-        for entry in comparison.entries
-        if entry.reconstruction is not None
-    ]
+    results = [entry for entry in comparison.entries if entry.reconstruction]
     reference, reference_title = _reference(capture, results)
-    viewer = pictures.Viewer(reference, capture)
-    errors = {
-        e: pictures.error_picture(e.error, e.capture) for e, _ in results if e.error is not None
-    }
+    viewer = pictures.Viewer(pictures.upright(reference, capture))
+    errors = {e: pictures.error_picture(e.error, e.capture) for e in results if e.error is not None}
     limit = pictures.error_limit(list(errors.values())) if errors else None
+    maps = {entry: _uri(pictures.error_colours(error / limit)) for entry, error in errors.items()}
     shown = [
-        _embedded(viewer.view(irradiance, entry.capture))
-        | {"entry": entry, "error": None}
-        | (
-            {"error": _uri(pictures.error_colours(errors[entry] / limit))}
-            if entry in errors
-            else {}
-        )
-        for entry, irradiance in results
+        _embedded(viewer, _picture(entry, reference), entry.capture)
+        | {"entry": entry, "error": maps.get(entry)}
+        for entry in results
     ]
     return render_page(
         "comparison.html",
@@ -78,8 +70,9 @@ def _page(comparison: Comparison) -> str:
         timed=is_timed(comparison),
         facts=_facts(comparison),
         rows=_rows(comparison),
-        shot=_shot(capture, viewer.windows),
-        scene=_embedded(viewer.view(reference, capture)) | {"title": reference_title},
+        shot=_shot(capture, viewer.windows if reference.shape[:2] == capture.shape else {}),
+        of_pictures=any(entry.truth is not None for entry in results),
+        scene=_embedded(viewer, reference, capture) | {"title": reference_title},
         boxes={name: _box(window, viewer.shape) for name, window in viewer.windows.items()},
         aspect=viewer.shape[1] / viewer.shape[0],
         shown=shown,
@@ -90,21 +83,36 @@ def _page(comparison: Comparison) -> str:
     )
 
 
-def _reference(capture: Capture, results: list[tuple[Entry, Array]]) -> tuple[Array, str]:
+def _reference(capture: Capture, results: list[Entry]) -> tuple[Array, str]:
     """What stands for the scene: the truth, or else a result, or else the samples themselves."""
+    if truths := [entry.truth for entry in results if entry.truth is not None]:
+        return max(truths, key=np.size), "Truth"
     if capture.truth is not None:
-        return capture.truth, "Truth"
+        return develop(capture.truth, capture, rotate=False), "Truth"
     if results:
-        return results[0][1], results[0][0].title
+        return _picture(results[0], None), results[0].title
     seen = observe(capture)
-    return np.maximum(seen.values, seen.lower_bound), "The samples"
+    return develop(np.maximum(seen.values, seen.lower_bound), capture, rotate=False), "The samples"
+
+
+def _picture(entry: Entry, reference: Array | None) -> Array:
+    """In the unit of ``reference``: in real light, each camera counts its own electrons."""
+    assert entry.reconstruction is not None
+    picture = entry.picture
+    if picture is None:
+        picture = develop(entry.reconstruction, entry.capture, rotate=False)
+    if reference is None or entry.truth is None or not entry.truth.any():
+        return picture
+    shown, own = (Cfa.sample(light, None).mean() for light in (reference, entry.truth))
+    return np.asarray(picture * (shown / own))
 
 
 def _uri(picture: Array) -> str:
     return image_uri(picture, lossless=math.prod(picture.shape[:2]) <= _LOSSLESS_PIXELS)
 
 
-def _embedded(view: pictures.View) -> dict[str, Any]:
+def _embedded(viewer: pictures.Viewer, light: Array, capture: Capture) -> dict[str, Any]:
+    view = viewer.view(pictures.upright(light, capture))
     details = {name: image_uri(detail) for name, detail in view.details.items()}
     return {"whole": _uri(view.whole), "details": details}
 

@@ -9,9 +9,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import as_shown
-from hbe_sim.colour.tone import tone_map
+from hbe_sim.colour.tone import ToneCurve, tone_map
 from hbe_sim.evaluation.contenders import MOST_LEVELS
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
@@ -31,23 +30,23 @@ class View:
 
 
 class Viewer:
-    """Shows any estimate of a frame through curves fitted on one reference, usually the truth."""
+    """Shows any picture of a scene through curves fitted on one reference, usually the truth."""
 
-    def __init__(self, reference: Array, capture: Capture) -> None:
-        light = develop(reference, capture)
+    def __init__(self, light: Array) -> None:
         self.shape = light.shape[:2]
         self.windows = choose_details(Cfa.sample(light, None))
-        self._whole = shrunk(light)
-        self._details = {name: light[window].copy() for name, window in self.windows.items()}
+        self._whole = ToneCurve.fit(shrunk(light))
+        self._details = {name: ToneCurve.fit(light[w]) for name, w in self.windows.items()}
 
-    def view(self, irradiance: Array, capture: Capture) -> View:
+    def view(self, light: Array) -> View:
         """Each detail has a curve of its own, so that shadows can be seen into."""
-        light = develop(irradiance, capture)
-        details = {
-            name: tone_map(light[window], reference=self._details[name])
-            for name, window in self.windows.items()
-        }
-        return View(tone_map(shrunk(light), reference=self._whole), details)
+        details = {n: tone_map(light[w], self._details[n]) for n, w in self.windows.items()}
+        return View(tone_map(shrunk(light), self._whole), details)
+
+
+def upright(image: Array, capture: Capture) -> Array:
+    """An image as its capture is to be shown. One that was enlarged from bins is so already."""
+    return as_shown(image, capture) if image.shape[:2] == capture.shape else image
 
 
 def shrunk(image: Array) -> Array:
@@ -57,7 +56,7 @@ def shrunk(image: Array) -> Array:
 
 def error_picture(error: Array, capture: Capture) -> Array:
     """An entry's error, upright; the root mean square where the picture is shrunk."""
-    return np.sqrt(shrunk(as_shown(error**2, capture)))
+    return np.sqrt(shrunk(upright(error**2, capture)))
 
 
 def error_limit(errors: list[Array]) -> float:

@@ -27,7 +27,7 @@ _COLUMNS = (
     *("psnr", "pu21_psnr", "ssim", "seconds", "ciede2000", "saturated"),
     *("cfa", "exposure_time", "white_luminance"),
     *("mechanism", "shutter_time", "clipped", "exposure_rule", LIMIT),
-    *(PLAIN_OPTIONS, "clearly_better", "clearly_worse"),
+    *(PLAIN_OPTIONS, "clearly_better", "clearly_worse", "mosaic_pu21_psnr", "bits_per_pixel"),
 )
 
 

@@ -66,6 +66,8 @@ def perform(run: Run, scene: Array, sources: Mapping[str, str]) -> dict[str, Any
         "status": OK,
         **dataclasses.asdict(entry.scores),
         "seconds": entry.seconds,
+        "mosaic_pu21_psnr": entry.mosaic_scores and entry.mosaic_scores.pu21_psnr,
+        "bits_per_pixel": entry.bits_per_pixel,
         "ciede2000": entry.ciede2000,
         "saturated": float(entry.capture.saturated.mean()),
         "clipped": entry.clipped_share,

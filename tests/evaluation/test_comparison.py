@@ -135,6 +135,43 @@ def test_the_report_says_how_dark_and_bright_the_scene_was_made(tmp_path):
     assert "darkest 3, median 30, highlights 12,000" in Page(write_report(result, tmp_path)).text
 
 
+@pytest.mark.parametrize("cfa", ["GRBG", "quad-RGGB", "x-trans"])
+def test_a_colour_sensor_and_its_baseline_are_scored_on_the_finished_picture(cfa, tmp_path):
+    result = compare(SCENE, cfa=cfa, levels=(1, 4), methods="blur", baselines="plain-sensor")
+    for entry in result.entries:
+        picture = hbe_sim.develop(entry.reconstruction, entry.capture)
+        assert vars(entry.scores) == pytest.approx(vars(hbe_sim.score(picture, SCENE)), rel=1e-5)
+        assert entry.ciede2000 == pytest.approx(hbe_sim.colour_error(picture, SCENE), rel=1e-5)
+        mosaic = entry.reconstruction.irradiance, entry.capture.truth
+        assert entry.mosaic_scores == hbe_sim.score(*mosaic, cfa=cfa)
+    assert "finished picture" in Page(write_report(result, tmp_path)).text
+
+
+def test_a_sensor_is_not_charged_for_its_lens(camera):
+    stripes = 2 + np.sign(np.sin(X))
+    hbe_sim.register(Method("as-it-is", lambda seen: seen.values))
+    sharp, soft = (
+        compare(stripes, camera.replace(lens_blur=blur), "none", methods="as-it-is").entries[0]
+        for blur in (0, 1.5)
+    )
+    assert soft.pu21_psnr >= sharp.pu21_psnr > 45
+
+
+@pytest.mark.parametrize("cfa", [None, "RGGB"])
+def test_a_binned_sensor_is_scored_on_the_scenes_grid(camera, cfa, tmp_path):
+    hbe_sim.register(Method("as-it-is", lambda seen: seen.values, bayer=True))
+    design = Design(camera, "none", (1,), cfa=cfa, binning=2)
+    smooth, fine = (
+        compare(scene[:59, :79], design, methods="as-it-is", baselines=False)
+        for scene in (2 + np.sin(X / 9), 2.0 + X % 2)
+    )
+    assert fine.entries[0].picture.shape[:2] == (59, 79)
+    assert fine.entries[0].pu21_psnr < 26 < 36 < smooth.entries[0].pu21_psnr
+    part = compare(SCENE, design, methods="as-it-is", region="10:30,20:60")
+    assert {entry.picture.shape[:2] for entry in part.entries} == {(20, 40)}
+    write_report(part, tmp_path)
+
+
 def test_a_region_is_cut_from_the_whole_shot():
     window = np.s_[11:40, 21:70]
     whole, part = compare(SCENE, cfa="RGGB"), compare(SCENE, cfa="RGGB", region=window)

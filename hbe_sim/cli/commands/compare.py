@@ -142,7 +142,7 @@ def _subject(source: str, shot: ShotFlags, known: FrameFlags, raw: bool) -> dict
     is_laid_out = known != FrameFlags(**shared) or known.mask == "auto"
     if not (raw or is_laid_out or is_never_a_scene(source)):
         scene = shot.read_scene(source)
-        return {"camera": shot.sensor(), "conditions": shot.conditions(), "scene": scene}
+        return {"camera": shot.sensor(), "conditions": shot.conditions(source), "scene": scene}
     if shot != ShotFlags(crop=shot.crop, **shared):
         raise InputError(
             f"{source} is already a capture; of the flags for a shot it takes only --camera, "
@@ -181,24 +181,16 @@ def _print_scores(comparison: "Comparison") -> None:
     from hbe_sim.evaluation.verdict import exposure_text, percent_text, verdict
 
     scored = comparison.capture.truth is not None
-    rows = [
-        [
-            "Method",
-            "Mask",
-            "Shutter",
-            *(["Clipped", "PU21-PSNR", "PSNR", "SSIM"] if scored else []),
-            "Seconds",
-        ]
-    ]
+    in_colour = any(entry.ciede2000 is not None for entry in comparison.entries)
+    figures = ["Clipped", "PU21-PSNR", "PSNR", "SSIM"] * scored + ["CIEDE2000"] * in_colour
+    rows = [["Method", "Mask", "Shutter", *figures, "Seconds"]]
     for entry in comparison.entries:
-        row = [
-            entry.title,
-            entry.mask,
-            exposure_text(entry, comparison).removesuffix(" the plain sensor's time"),
-        ]
+        shutter = exposure_text(entry, comparison).removesuffix(" the plain sensor's time")
+        row = [entry.title, entry.mask, shutter]
         if scores := entry.scores:
             row.append(percent_text(entry.clipped_share))
             row += [f"{scores.pu21_psnr:.2f}", f"{scores.psnr:.2f}", f"{scores.ssim:.4f}"]
+            row += ["–" if entry.ciede2000 is None else f"{entry.ciede2000:.2f}"] * in_colour
         rows.append([*row, entry.status if entry.seconds is None else f"{entry.seconds:.2f}"])
     print_table(rows, left=3)
     typer.echo("\n" + printable(" ".join(verdict(comparison)).strip()))
