@@ -19,7 +19,7 @@ from hbe_sim.io.mask_files import repeat_tile
 from hbe_sim.measures.contrast import counted_detection
 from hbe_sim.measures.edge import Resolution, edge_mtf, slanted_edge
 from hbe_sim.measures.pixel import Pixel
-from hbe_sim.measures.steadiness import Steadiness, flicker_measures, frame_noise
+from hbe_sim.measures.steadiness import Steadiness, flicker_measures, frame_noise, unlit
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.method import Method
 from hbe_sim.restoration.reconstruction import reconstruct
@@ -29,7 +29,6 @@ from hbe_sim.simulation.pipeline import film
 
 _PATCH = 32  # the side of a patch, in pixels of the picture
 _INSIDE = slice(6, 26)  # the part of it that is measured
-_LAMP = slice(10, 22)
 _LARGEST_BIAS = 0.5  # a patch whose mean is wrong by this share has not been measured at all
 
 
@@ -68,12 +67,10 @@ class Bench:
         self, background: float, lamp: float, flicker: Flicker | None, frames: int, rate: float
     ) -> Steadiness:
         """Film three patches side by side: a lamp, the same lamp switched off, and a texture."""
-        lamps = np.zeros((_PATCH, 3 * _PATCH), bool)
-        lamps[_LAMP, _LAMP] = True
-        chart = background * np.hstack([np.ones((_PATCH, 2 * _PATCH)), _texture()])
-        chart[lamps | np.roll(lamps, _PATCH, axis=1)] = 0
-        pulsed = flicker and replace(flicker, where=self._enlarged(lamps))
-        pictures = self._pictures(self._enlarged(chart + lamp * lamps), frames, rate, pulsed)
+        flat = np.ones((_PATCH, _PATCH))
+        chart = np.hstack([lamp * flat, unlit(lamp, background) * flat, background * _texture()])
+        pulsed = flicker and replace(flicker, where=self._enlarged(np.array([[1, 0, 0]]), _PATCH))
+        pictures = self._pictures(self._enlarged(chart), frames, rate, pulsed)
         lit, off, still = (each[:, _INSIDE, _INSIDE] for each in np.split(pictures, 3, axis=2))
         light = self.pixel.direct_share * background * _texture()[_INSIDE, _INSIDE].mean()
         measures = flicker_measures(lit.mean(axis=(1, 2)), off.mean(axis=(1, 2))) if pulsed else {}

@@ -215,6 +215,8 @@ def _notes(pixel: Pixel, wanted: Requirements) -> tuple[str, ...]:
             "The figures are those of the mask's best level, which only some pixels have. A mask "
             "pays for its range with resolution, which hbe-sim compare measures."
         )
+    if len({readout.time for readout in pixel.design.readouts}) > 1 and wanted.has_flicker:
+        notes.append("Where exposures disagree the merge trusts the shortest, which misses pulses.")
     if pixel.design.lens and wanted.scene is None:
         notes.append("The requirements name no scene, so the lens's stray light is not counted.")
     for tolerance in wanted.tolerances:

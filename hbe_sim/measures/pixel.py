@@ -1,6 +1,5 @@
 """The measures predicted for one pixel, before any reconstruction, against the scene's cd/m²."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.evaluation.response import Response, responses_of, variance_of
 from hbe_sim.evaluation.snr import snr_curve
 from hbe_sim.measures.contrast import expected_detection
-from hbe_sim.measures.steadiness import flicker_measures
+from hbe_sim.measures.steadiness import flicker_measures, unlit
 from hbe_sim.measures.surround import Surround
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.flicker import Flicker, brightness
@@ -110,18 +109,19 @@ class Pixel:
     def flicker(self, flicker: Flicker, lamp: float) -> dict[str, float]:
         """The flicker measures of a lamp of ``lamp`` cd/m², over every phase of its pulses.
 
-        The most sensitive read that has not clipped gives the lamp's light. A read that has
-        clipped gives a lower bound.
+        The readout that clips last decides, because the merge trusts it where exposures disagree.
+        Any level of a mask can detect the lamp, but the least steady one sets the other measures.
         """
+        read = max(self._responses, key=lambda response: response.clip.max())
         moments = (np.arange(_PHASES) + 0.5) / (_PHASES * flicker.frequency)
-        off, light = self.seen(self.surround.background), np.zeros(_PHASES)
-        reads = itertools.product(self._responses, range(len(self.levels)))
-        for read, level in sorted(reads, key=lambda each: each[0].rate[each[1], 0]):
-            middle, half = moments + read.middle, read.opened[level, 0] / 2
-            pulse = lamp * brightness(flicker, middle - half, middle + half)
-            seen, clip = off + self.direct_share * pulse, read.clip[level, 0] / self.responsivity
-            light = np.where(seen < clip, seen, np.maximum(light, clip))
-        return flicker_measures(light, off)
+        pulses = brightness(flicker, moments - read.opened / 2, moments + read.opened / 2)
+        lit = np.minimum(self.seen(lamp * pulses), read.clip / self.responsivity)
+        off = self.seen(unlit(lamp, self.surround.background))
+        levels = [flicker_measures(level, off) for level in lit]
+        return {
+            name: (min if name == "mitigation_probability" else max)(each[name] for each in levels)
+            for name in levels[0]
+        }
 
     def span(self) -> tuple[float, float]:
         """Luminances from well under the noise to past saturation."""

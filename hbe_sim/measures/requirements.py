@@ -60,6 +60,18 @@ class Requirements:
     tolerances: tuple[Tolerance, ...]
     specimens: int
     least_yield: float
+    has_flicker: bool
+
+    def facts(self) -> dict[str, str]:
+        """What was read, for ``hbe-sim info``."""
+        facts = {"Requirements": f"within a shutter time of {self.conditions.shutter_time:.4g} s"}
+        for each in self.each:
+            bound = "at most" if each.is_maximum else "at least"
+            facts[f"  {each.name}"] = f"{bound} {each.limit:.6g} {each.unit}"
+        if self.tolerances:
+            facts["Tolerances"] = ", ".join(map(str, self.tolerances))
+            facts["Yield"] = f"{100 * self.least_yield:g}% of {self.specimens:,} specimens"
+        return facts
 
 
 def load_requirements(source: PathLike | Mapping[str, Any]) -> Requirements:
@@ -91,7 +103,8 @@ def _parsed(table: Mapping[str, Any], folder: Path) -> Requirements:
         raise InputError(f"specimens must be {_MOST_SPECIMENS:,} or fewer, not {count:,}")
     flare = Lens(flare=_share(given["flare"], "flare")).flare if "flare" in given else None
     least_yield = _least_percent(given.get("yield", 1), "yield") / 100
-    return Requirements(each, conditions, scene, flare, tolerances, count, least_yield)
+    has_flicker = "flicker" in given
+    return Requirements(each, conditions, scene, flare, tolerances, count, least_yield, has_flicker)
 
 
 def _setting(given: Mapping[str, Any], folder: Path) -> tuple[Array | None, Conditions]:

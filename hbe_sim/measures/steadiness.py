@@ -12,13 +12,14 @@ from hbe_sim.base.arrays import Array
 
 _DETECTION_THRESHOLD = _MITIGATION_THRESHOLD = 0.1
 _NOISE_DEVIATIONS = 4
+_LEAST_LAMP_RATIO = 10
 
 
 @dataclass(frozen=True)
 class Steadiness:
     """How a pulsed lamp and a still texture change between frames; see `Measures.steadiness`.
 
-    Below, x is the mean of a patch round the lamp, in each frame. The first three measures are
+    Below, x is the mean of a patch of the lamp, in each frame. The first three measures are
     None where no lamp is pulsed.
 
     Attributes
@@ -27,7 +28,7 @@ class Steadiness:
         (max x - min x) / (max x + min x). It is 0 for a lamp that looks steady, or always clips.
     detection_index
         The share of frames that show the lamp: x is 10% above its value with the lamp off, and
-        clear of that value's noise.
+        clear of that value's noise. A lamp that is off is taken to look like its background.
     mitigation_probability
         The share of frames in which x is within 10% of its mean.
     frame_noise
@@ -38,6 +39,11 @@ class Steadiness:
     detection_index: float | None = None
     mitigation_probability: float | None = None
     frame_noise: float = 0.0
+
+
+def unlit(lamp: float, background: float) -> float:
+    """The luminance of a lamp that is off: that of its background, if the lamp outshines that."""
+    return min(background, lamp / _LEAST_LAMP_RATIO)
 
 
 def flicker_measures(lit: Array, off: Array) -> dict[str, float]:

@@ -86,18 +86,17 @@ def _table(result: "Check") -> list[list[str]]:
 
 
 def _cells(outcome: "Outcome") -> list[str]:
-    def text(value: float) -> str:
-        if outcome.unit == "cd/m²":
-            return f"{float(f'{value:.3g}'):,.10g} cd/m²"
-        return f"{value:.1f} {outcome.unit}".replace(" %", "%")
+    def text(value: float, digits: int) -> str:
+        return f"{float(f'{value:.{digits}g}'):,.10g} {outcome.unit}".replace(" %", "%")
 
     unit = {"%": "points", "cd/m²": "dB"}.get(outcome.unit, outcome.unit)
+    extra = 2 if -0.5 < outcome.margin < 0 else 0  # digits, so that a narrow miss shows as one
     return [
         "pass" if outcome.margin >= 0 else "FAIL",
         outcome.name,
-        f"{'<=' if outcome.is_maximum else '>='} {text(outcome.limit)}",
-        text(outcome.value) if math.isfinite(outcome.value) else "saturated",
-        f"{outcome.margin:+.1f} {unit}" if math.isfinite(outcome.margin) else "",
+        f"{'<=' if outcome.is_maximum else '>='} {text(outcome.limit, 6)}",
+        text(outcome.value, 3 + extra) if math.isfinite(outcome.value) else "saturated",
+        f"{outcome.margin:+.{1 + extra}f} {unit}" if math.isfinite(outcome.margin) else "",
     ]
 
 
