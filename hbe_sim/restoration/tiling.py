@@ -36,7 +36,9 @@ def plan_tiles(
     period: Iterable[int] = (1, 1),
     tile_size: int | None = None,
 ) -> list[Tile]:
-    """Tiles whose cores cover the frame once, each in phase with ``period``."""
+    """Tiles whose cores cover the frame once, each starting at an even pixel and in phase with
+    ``period``, so that a method lays the same grid of patches over each.
+    """
     if reach is None:
         whole = slice(0, shape[0]), slice(0, shape[1])
         return [Tile(whole, whole)]
@@ -44,7 +46,7 @@ def plan_tiles(
         wanted = min(math.ceil(max(shape) / 2), _LARGEST_TILE)
         tile_size = max(wanted, _SMALLEST_TILE, 8 * reach)
     rows, columns = (
-        _cut(length, tile_size, reach, int(step))
+        _cut(length, tile_size, reach, math.lcm(2, step))
         for length, step in zip(shape, period, strict=True)
     )
     return [Tile((y[0], x[0]), (y[1], x[1])) for y in rows for x in columns]
