@@ -227,31 +227,3 @@ def _checked_light(irradiance: ArrayLike) -> Array:
     if not (np.isfinite(light) & (light >= 0)).all():
         raise InputError("the irradiance must be finite and 0 or more, in electrons per second")
     return light
-
-
-@dataclass(frozen=True, eq=False)
-class PixelNoise:
-    """The noise of each level, as `prediction` takes it."""
-
-    floor: Array
-    shot: Array
-    relative: float
-    capacity: Array
-    dark: Array
-
-    def variance(self, signal: Array) -> Array:
-        return np.asarray(self.floor + self.shot * signal + (self.relative * signal) ** 2)
-
-
-def pixel_noise(
-    camera: Camera, levels: Sequence[float], seconds: float, use_prnu: bool, mechanism: str
-) -> PixelNoise:
-    from hbe_sim.model import noise
-    from hbe_sim.model.mechanism import dark_electrons
-
-    column = np.array(levels, float)[:, None]
-    camera = noise.limited_by_well(camera, mechanism, column)
-    found = noise.pixel_noise(camera, mechanism, column, prnu_known=use_prnu)
-    dark = found.shot * dark_electrons(camera, mechanism, column, seconds)
-    capacity = np.maximum(camera.full_well - dark, 0)
-    return PixelNoise(found.floor + found.shot * dark, found.shot, found.relative, capacity, dark)

@@ -18,7 +18,6 @@ BAYER_ORDERS = ("RGGB", "BGGR", "GRBG", "GBRG")
 """The colour filters that the top left 2 x 2 pixels of a Bayer sensor can have, row by row."""
 CFA_NAMES = (*BAYER_ORDERS, "quad-RGGB", "nona-RGGB", "x-trans", "RGBW", "RCCB", "RCCC")
 """Names of common colour filter arrays, for menus. `Cfa` takes any other tile too."""
-SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
 REC709_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 _LONGEST_SIDE = 8
 _MIXES = {"R": "R", "G": "G", "B": "B", "C": "R+G+B", "W": "R+G+B", "Y": "R+G", "M": "R+B"}
@@ -254,14 +253,6 @@ def parse_cfa(cfa: str | None) -> Cfa | None:
     if cfa is None or isinstance(cfa, Cfa):
         return cfa
     return None if fold(str(cfa)) in ("mono", "none", "monochrome") else Cfa(cfa)
-
-
-def shifted_cfa(cfa: str | None, row: int, column: int) -> Cfa | None:
-    return None if cfa is None else Cfa(cfa).shifted(row, column)
-
-
-def sample(image: Array, cfa: str | None) -> Array:
-    return Cfa.sample(image, parse_cfa(cfa))
 
 
 def _rows_of(text: str) -> list[str]:

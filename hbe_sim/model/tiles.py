@@ -12,7 +12,7 @@ def spread(tile: Array, shape: tuple[int, int]) -> Array:
     """The tile's value at each pixel of a frame. The result may be a view: do not write to it."""
     for axis, size in enumerate(shape):
         if tile.shape[axis] not in (1, size):
-            tile = tile.take(np.arange(size), axis, mode="wrap")
+            tile = tile.take(np.arange(size) % tile.shape[axis], axis)
     return np.broadcast_to(tile, shape)
 
 

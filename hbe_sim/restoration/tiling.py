@@ -36,8 +36,10 @@ def plan_tiles(
     period: Iterable[int] = (1, 1),
     tile_size: int | None = None,
 ) -> list[Tile]:
-    """Tiles whose cores cover the frame once, each starting at an even pixel and in phase with
-    ``period``, so that a method lays the same grid of patches over each.
+    """Tiles whose cores cover the frame once.
+
+    Each starts at an even pixel and in phase with ``period``, so that a method lays the same grid
+    of patches over all of them.
     """
     if reach is None:
         whole = slice(0, shape[0]), slice(0, shape[1])

@@ -18,20 +18,11 @@ _FEW_ELECTRONS = 5
 _LONG_SHUTTER = 10.0  # seconds: so does a longer automatic exposure of a scene that changes
 
 
-def auto_exposure(irradiance: Array, camera: Camera, lowest_level: float = 1.0) -> float:
-    """The time that puts the 99.9th percentile at 90% of saturation on the lowest level."""
-    highlight = float(np.percentile(irradiance, _HIGHLIGHT_PERCENTILE)) or float(irradiance.max())
-    return highlight_exposure(highlight, camera, lowest_level) if highlight else 1.0
-
-
-def highlight_exposure(highlight: float, camera: Camera, lowest_level: float) -> float:
-    """`auto_exposure` for a scene whose 99.9th percentile is known."""
-    return _HIGHLIGHT_FILL * camera.full_well / (highlight * lowest_level)
-
-
 def automatic_exposure(irradiance: Array, design: Design, levels: Array) -> float:
-    """`auto_exposure` for the readout of a design that clips last."""
-    return auto_exposure(irradiance, *_widest(design, levels))
+    """The time that puts the 99.9th percentile at 90% of the saturation that comes last."""
+    camera, lowest = _widest(design, levels)
+    highlight = float(np.percentile(irradiance, _HIGHLIGHT_PERCENTILE)) or float(irradiance.max())
+    return _HIGHLIGHT_FILL * camera.full_well / (highlight * lowest) if highlight else 1.0
 
 
 def exposure_time_for(
@@ -49,7 +40,7 @@ def exposure_time_for(
             )
         return given
     camera, lowest = _widest(design, levels)
-    automatic = auto_exposure(irradiance, camera, lowest)
+    automatic = automatic_exposure(irradiance, design, levels)
     seconds = min(automatic * 2 ** (conditions.exposure_stops or 0), limit / stretch)
     if camera.dark_current and not (camera.dark_time or conditions.is_timed):
         _warn(

@@ -4,13 +4,10 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hbe_sim.base.arrays import Array, checked_image, read_only
+from hbe_sim.base.arrays import Array, read_only
 from hbe_sim.base.errors import HbeWarning
-from hbe_sim.colour.matrices import scene_to_camera
 from hbe_sim.model.camera import Camera
-from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.mechanism import OPTICAL, TIME, dark_electrons, read_variance
 from hbe_sim.model.noise import well_capacity
 from hbe_sim.simulation import faults
@@ -19,11 +16,6 @@ from hbe_sim.simulation import faults
 _MOST_ELECTRONS = 1e18
 # Frames are worked through in bands of about this many pixels, which keeps temporaries small.
 _BAND_PIXELS = 2**18
-
-
-def sensor_irradiance(scene: ArrayLike, camera: Camera, cfa: Cfa | None) -> Array:
-    """The light on the sensor's grid: a mosaic of the camera's colours, or else the luminance."""
-    return read_only(np.maximum(Cfa.sample(_in_camera_colours(scene, camera, cfa), cfa), 0))
 
 
 def prnu_pattern(camera: Camera, shape: tuple[int, ...]) -> Array | None:
@@ -115,11 +107,6 @@ def convert(signal: Iterable[Array], camera: Camera) -> Array:
     raw = np.vstack([np.clip(np.rint(band), 0, top).astype(dtype) for band in codes])
     raw.flat[faults.defects(camera, raw.shape)[0]] = top
     return raw
-
-
-def _in_camera_colours(scene: ArrayLike, camera: Camera, cfa: Cfa | None) -> Array:
-    image = checked_image(scene, "the scene", colour=True)
-    return image if cfa is None else scene_to_camera(image, camera)
 
 
 def _bands(shape: tuple[int, ...]) -> Iterator[slice]:
