@@ -73,6 +73,14 @@ from .io.frames import is_headerless as is_headerless
 from .io.images import write_image as write_image
 from .io.mask_files import read_mask as read_mask
 from .io.number_grid import parse_tile as parse_tile
+from .measures.check import Check as Check
+from .measures.check import Outcome as Outcome
+from .measures.check import check_design as check_design
+from .measures.edge import Resolution as Resolution
+from .measures.fabrication import export_mask as export_mask
+from .measures.measures import LightCurves as LightCurves
+from .measures.measures import Measures as Measures
+from .measures.steadiness import Steadiness as Steadiness
 from .model.camera import Camera as Camera
 from .model.camera import CameraParameter as CameraParameter
 from .model.camera import camera_parameters as camera_parameters
@@ -128,6 +136,7 @@ from .simulation.pipeline import photograph as photograph
 from .simulation.pipeline import simulate as simulate
 from .simulation.scenes.reading import list_scenes as list_scenes
 from .simulation.scenes.reading import read_scene as read_scene
+from .simulation.scenes.reading import scene_conditions as scene_conditions
 from .sweeps.sweep import sweep as sweep
 
 __version__: str

@@ -21,6 +21,7 @@ from hbe_sim.evaluation.selection import settings_text
 from hbe_sim.io.camera_files import list_cameras, load_camera
 from hbe_sim.io.frames import PICTURE_SUFFIXES, is_never_a_scene
 from hbe_sim.io.text import read_toml
+from hbe_sim.measures.requirements import DEMANDS, load_requirements
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
@@ -53,6 +54,8 @@ def describe(source: str, known: FrameFlags) -> dict[str, str]:
         return _frame(source, known)
     if suffix == ".toml":
         keys = set(map(fold, read_toml(source)))
+        if keys & {*map(fold, DEMANDS), "tolerances"}:
+            return load_requirements(source).facts()
         # Several keys, so that a file which lacks one is told so, and not taken for another kind.
         if keys & {"scenes", "cameras", "masks", "methods"}:
             return _study(source)

@@ -219,11 +219,12 @@ class ShotFlags:
     def conditions(self, source: str | None = None) -> "Conditions":
         """Those of the scene at ``source``, if it has any, under the flags of their names."""
         from hbe_sim.simulation.conditions import Conditions, setting_names
+        from hbe_sim.simulation.scenes.reading import scene_conditions
 
         given = {k: v for k in setting_names() if (v := getattr(self, k)) is not None}
         if self.luminance is not None:
             given.setdefault("luminance_of", None)
-        own = Conditions()
+        own = Conditions() if source is None else scene_conditions(source, self.crop)
         return own.replace(**given)
 
     def sensor(self) -> "Design":
