@@ -1,11 +1,11 @@
 """Every set of results that has been computed. One is shown, and only the user discards any."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
-from hbe_sim import Window
+from hbe_sim import Comparison, Entry, Window
 from napari_hbe.designs import summary_of
 from napari_hbe.results import Result
 from napari_hbe.shots import Shot
@@ -15,12 +15,23 @@ AS_SHOT, AT_THEIR_BEST, DESIGNS = "Methods", "Methods at their best", "Designs"
 
 @dataclass(eq=False)
 class Board:
-    """Results that are compared with each other: of one ``kind``, on one part of one shot."""
+    """Results that are compared with each other: of one ``kind``, on one part of one shot.
+
+    ``terms`` is the comparison that gave the newest of them, without its entries.
+    """
 
     kind: str
     shot: Shot
-    window: Window | None = None
-    results: list[Result] = field(default_factory=list)
+    window: Window | None
+    terms: Comparison
+    results: list[Result]
+
+    @property
+    def comparison(self) -> Comparison:
+        """As `hbe_sim.verdict` and `hbe_sim.write_report` take it."""
+        entries = tuple(result.entry for result in self.results)
+        is_corrected = all(result.is_corrected for result in self.results)
+        return replace(self.terms, entries=entries, correct_faults=is_corrected)
 
     @property
     def title(self) -> str:
@@ -40,6 +51,10 @@ class Boards(QObject):
         self.all: list[Board] = []
         self.shown: Board | None = None
 
+    def entries(self) -> list[Entry]:
+        """Those of every board, which a contest need not run again."""
+        return [result.entry for board in self.all for result in board.results]
+
     def find(self, kind: str, shot: Shot, window: Window | None) -> Board | None:
         """The board that more such results would join."""
         return next(
@@ -56,7 +71,12 @@ class Boards(QObject):
                 if b.kind != DESIGNS or any(r.key not in keys for r in b.results)
             ]
         elif old := self.find(new.kind, new.shot, new.window):
-            new.results = list({r.key: r for r in (*old.results, *new.results)}.values())
+            titles = {r.entry.title: r.key for r in old.results}
+            added = [
+                r if titles.get(r.entry.title, r.key) == r.key else r.with_options()
+                for r in new.results
+            ]
+            new.results = list({r.key: r for r in (*old.results, *added)}.values())
             self.all.remove(old)
         self.all.append(new)
         self.show(new)

@@ -24,12 +24,13 @@ Writer = Callable[..., Any]
 def adapt_writers() -> None:
     """Put an adapter before each of those writers that is installed."""
     manager = PluginManager.instance()
-    for command, adapter in {
+    adapters: dict[str, Writer] = {
         "napari-svg.svg_writer": _write_svg,
         "napari.write_directory": _write_folder,
         "napari.write_image": _write_one,
         "napari.write_labels": _write_one,
-    }.items():
+    }
+    for command, adapter in adapters.items():
         try:
             name = manager.get_command(command).python_name
         except KeyError:

@@ -113,7 +113,7 @@ def result_layer(shot: Shot, result: Result, window: Window | None) -> LayerData
 
 def error_layers(shot: Shot, results: Sequence[Result], window: Window | None) -> list[LayerData]:
     """Each result's error in PU21 units, up to what 99% of a middling one's errors stay under."""
-    errors = {r.entry.title: r.error for r in results if r.error is not None}
+    errors = {r.entry.title: r.entry.error for r in results if r.entry.error is not None}
     tops = [np.percentile(e.flat[:: e.size // _SAMPLED_PIXELS | 1], 99) for e in errors.values()]
     top = float(np.ceil(max(np.median(tops), 1)))
     look = {"colormap": "inferno", "contrast_limits": (0.0, top), "rgb": False}

@@ -12,7 +12,9 @@ _STATES = {0: "valid", SATURATED: "saturated", UNDEREXPOSED: "under-exposed"}
 _MOST_POINTS = 20_000
 
 
-def pixel_facts(shot: Shot, results: Sequence[Result], point: Array) -> list[tuple[str, str]]:
+def pixel_facts(
+    shot: Shot, results: Sequence[Result], window: Window | None, point: Array
+) -> list[tuple[str, str]]:
     """Captions and values for the pixel nearest ``point``; none outside the frame."""
     capture, points = shot.capture, np.rint(point).astype(int)[None]
     if np.isnan(values_at(capture.mask, None, points)[0]):
@@ -31,8 +33,11 @@ def pixel_facts(shot: Shot, results: Sequence[Result], point: Array) -> list[tup
     for result in results:
         # Another design has its own colour filters and unit of light, and so its own truth.
         value, own = (
-            np.nan if image is None else float(values_at(image, result.window, points)[0])
-            for image in (result.irradiance, result.entry.capture.truth)
+            np.nan if image is None else float(values_at(image, window, points)[0])
+            for image in (
+                getattr(result.entry.reconstruction, "irradiance", None),
+                result.entry.capture.truth,
+            )
         )
         error = f"  ({value / own - 1:+z.1%})" if own > 0 else ""
         facts.append((result.entry.title, "–" if np.isnan(value) else f"{value:.5g}{error}"))

@@ -18,9 +18,10 @@ def pyramid_of(image: Array, *, rgb: bool = False) -> Array | list[Array]:
     """A small image as it is, and a large one as a list of ever sparser views of it."""
     sides, colours = (slice(-3, -1), (slice(None),)) if rgb else (slice(-2, None), ())
     rows, columns = image.shape[sides]
+    sparser: Any = ..., *[slice(None, None, _STEP)] * 2, *colours
     levels = [image]
     while rows * columns > MOST_PIXELS and max(levels[-1].shape[sides]) > _SMALLEST_SIDE:
-        levels.append(levels[-1][..., ::_STEP, ::_STEP, *colours])
+        levels.append(levels[-1][sparser])
     return levels if levels[1:] else image
 
 

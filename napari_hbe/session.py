@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, Signal  # type: ignore[attr-defined]
 
 import hbe_sim
-from hbe_sim import Array, Window
+from hbe_sim import Array, Comparison, Window
 from napari_hbe import designs, frames, layers, views
 from napari_hbe.balance import white_balance_of
 from napari_hbe.boards import AS_SHOT, AT_THEIR_BEST, DESIGNS, Board, Boards
@@ -17,7 +18,7 @@ from napari_hbe.foreign_writers import adapt_writers
 from napari_hbe.layers import CLIPPING, ERROR_ROLE, MASK, PICTURE, RAW, RESULT_ROLE, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.pen import Pen
-from napari_hbe.results import Outcome, Result, Run, quick_picture, run_methods
+from napari_hbe.results import Result, Run, quick_picture, results_of, run_designs, run_methods
 from napari_hbe.screen import show_through_curve
 from napari_hbe.shots import Recipe, Shot, moved, take_shot
 from napari_hbe.sources import Sources
@@ -172,24 +173,24 @@ class Session(QObject):
         joins = shown is not None and shown is self.boards.find(AT_THEIR_BEST, shot, window)
         kind = AT_THEIR_BEST if shot.recipe and (baselines or joins) else AS_SHOT
 
-        def work(link: Link) -> Iterator[Outcome]:
-            link.label = f"Running {'every method' if runs[1:] else runs[0].method.title}"
-            terms = {"in_contest": kind == AT_THEIR_BEST, "baselines": baselines}
-            yield run_methods(shot, runs, window, **terms, **link.step())
-
-        self.reconstructing.start("Starting", work, partial(self._add, Board(kind, shot, window)))
+        known = self.boards.entries() if kind == AT_THEIR_BEST else []
+        run = partial(run_methods, shot, runs, window, rivals=kind == AT_THEIR_BEST, known=known)
+        self._run(
+            f"Running {'every method' if runs[1:] else runs[0].method.title}",
+            kind,
+            shot,
+            window,
+            run,
+        )
 
     def compare_designs(self, current: Recipe, run: Run) -> None:
         """Photograph the scene with each pinned design, the current one and a plain sensor."""
-        field, earlier = self.pins.line_up(current), self.pins.trials
-
-        def work(link: Link) -> Iterator[Outcome]:
-            self.pins.trials = designs.run_trials(list(field.values()), run, earlier, link)
-            yield designs.results_of(list(field), self.pins.trials, current)
+        contest = partial(
+            run_designs, self.pins.line_up(current), current, run, self.boards.entries()
+        )
 
         def start(shot: Shot) -> None:
-            deliver = partial(self._add, Board(DESIGNS, shot))
-            self.reconstructing.start("Comparing designs", work, deliver)
+            self._run("Comparing designs", DESIGNS, shot, None, contest)
 
         if self.shot and self.shot.recipe and self.shot.recipe.repeats(current):
             self.simulating.cancel()
@@ -229,7 +230,7 @@ class Session(QObject):
         self, view: str, *, refit: bool = False, then: Callable[[], None] | None = None
     ) -> None:
         """Arrange the canvas: `SCENE`, `RESULTS`, `ERRORS`, or the role of a shot's layer."""
-        if view == ERRORS and all(result.error is None for result in self.results()):
+        if view == ERRORS and all(result.entry.error is None for result in self.results()):
             view = RESULTS
         if view == RESULTS and not self.results():
             view = CLIPPING
@@ -300,8 +301,26 @@ class Session(QObject):
         self._previewed = shot
         self.previewing.start("Developing the picture", work, deliver)
 
-    def _add(self, board: Board, outcome: Outcome) -> None:
-        (board.results, reasons), earlier = outcome, self.boards.shown
+    def _run(
+        self,
+        label: str,
+        kind: str,
+        shot: Shot,
+        window: Window | None,
+        run: Callable[..., Comparison],
+    ) -> None:
+        def work(link: Link) -> Iterator[tuple[Board, list[str]]]:
+            found = run(**link.step())
+            reasons = [f"{e.title} {e.status}" for e in found.entries if not e.reconstruction]
+            yield (
+                Board(kind, shot, window, replace(found, entries=()), results_of(found, shot)),
+                reasons,
+            )
+
+        self.reconstructing.start(label, work, self._add)
+
+    def _add(self, outcome: tuple[Board, list[str]]) -> None:
+        (board, reasons), earlier = outcome, self.boards.shown
         is_alone, newest = len(board.results) + len(reasons) == 1, board.results[:1]
         for reason in reasons:
             (self.reconstructing.fail if is_alone else notify_warning)(reason)
@@ -347,7 +366,6 @@ class Session(QObject):
                 worker.cancel()
             self.shot = self.shot_source = None
             self.stage.withdraw()
-            self.pins.trials = ()
             self.boards.clear()
 
     def _on_cursor(self) -> None:

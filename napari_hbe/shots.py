@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,13 @@ class Recipe:
     def mask(self) -> Array | None:
         """The exposures that were painted, if any."""
         return None if self.painted is None else exposures_of(self.painted, self.design.levels)
+
+    def as_shot(self) -> "Recipe":
+        """With the exposure fixed at that of its shot, so that a contest chooses no other."""
+        stated = self.conditions
+        return (
+            self if stated.is_fixed else replace(self, conditions=stated.replace(exposure_stops=0))
+        )
 
     def has_sensor_of(self, other: "Recipe") -> bool:
         """Whether the two describe one sensor."""

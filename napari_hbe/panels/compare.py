@@ -10,13 +10,16 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from hbe_sim import Array
+import hbe_sim
+from hbe_sim import Array, Window
 from napari_hbe import docks, drawing, probes
+from napari_hbe.boards import AS_SHOT, DESIGNS, Board
 from napari_hbe.panels.panel import Activity, Panel
 from napari_hbe.panels.plots import PALETTE, BandPlot, ProfilePlot
 from napari_hbe.panels.scores import ScoreTable
 from napari_hbe.panels.widgets import Switch, button, combo, file_to_save, label, row
-from napari_hbe.results import Result, command_of, export_report, has_name, verdict_of
+from napari_hbe.repeating import command_of, export_report, has_name
+from napari_hbe.results import Result
 from napari_hbe.shots import Shot
 from napari_hbe.tasks import Link, wait_for
 from napari_hbe.views import ERRORS, RESULTS
@@ -93,25 +96,30 @@ class ComparePanel(Panel):
         board = self.session.boards.shown
         return board.shot if board else self.session.shot
 
+    @property
+    def _window(self) -> Window | None:
+        return self.session.boards.shown.window if self.session.boards.shown else None
+
     def _show_results(self) -> None:
         session, results = self.session, self.session.results()
-        self.table.show_results(self._shot, results, _colours(results))
+        self.table.show_board(session.boards.shown, _colours(results))
         self.area.clear()
-        for number, board in enumerate(session.boards.all, 1):
-            self.area.addItem(f"{number}. {board.title}")
-            if board is session.boards.shown:
+        for number, each in enumerate(session.boards.all, 1):
+            self.area.addItem(f"{number}. {each.title}")
+            if each is session.boards.shown:
                 self.area.setCurrentIndex(number - 1)
         for control in (self.export, self.copy, self.views):
             control.setEnabled(bool(results))
         for part in (self._board_row, self.table, self._plot_row):
             part.setVisible(bool(results))
-        has_truth = any(result.error is not None for result in results)
+        has_truth = any(result.entry.error is not None for result in results)
         self.views.buttons[ERRORS].setEnabled(has_truth)
         self.plots.buttons[_BANDS].setEnabled(has_truth)
         if results and not has_truth:
             self.plots.mark(_PROFILE)
         self.readings.setMinimumHeight(self.readings.fontMetrics().height() * (4 + len(results)))
-        verdict = verdict_of(self._shot, results) if self._shot and results else ""
+        board, has_rival = session.boards.shown, any(r.entry.is_baseline for r in results)
+        verdict = " ".join(hbe_sim.verdict(board.comparison)) if board and has_rival else ""
         self.verdict.setText(verdict.replace("hbe-sim design", "the Search button"))
         self.worker.tell("")
         colours = _colours(results)
@@ -124,7 +132,7 @@ class ComparePanel(Panel):
     def _show_note(self) -> None:
         session = self.session
         is_waiting = session.reconstructing.link and not session.results()
-        self.note.setText("" if is_waiting else _note(self._shot, session.results()))
+        self.note.setText("" if is_waiting else _note(session.boards.shown))
         self.note.setVisible(bool(self.note.text()))
 
     def _show_plot(self) -> None:
@@ -142,7 +150,7 @@ class ComparePanel(Panel):
         if shot is not None:
             cursor = np.array(self.session.viewer.cursor.position[-2:])
             point = drawing.to_pixels(cursor, shot.to_world)
-            facts = probes.pixel_facts(shot, self.session.results(), point)
+            facts = probes.pixel_facts(shot, self.session.results(), self._window, point)
         facts = facts or [("Pixel", "point at the picture")]
         self.captions.setText("\n".join(caption for caption, _ in facts))
         self.readings.setText("\n".join(reading for _, reading in facts))
@@ -152,20 +160,20 @@ class ComparePanel(Panel):
         if shot is None:
             self.plot.show_lines([], "")
             return
-        points, where = self._line(shot, results)
+        points, where = self._line(shot)
         lines: list[tuple[Array, str | None]] = []
         if shot.truth is not None:
             lines.append((probes.values_at(shot.truth, None, points), None))
         for result, colour in zip(results, _colours(results), strict=True):
-            lines.append((probes.values_at(result.light, result.window, points), colour))
+            lines.append((probes.values_at(result.light, self._window, points), colour))
         self.plot.show_lines(lines, f"pixels along {where}{', green' * bool(shot.capture.cfa)}")
 
-    def _line(self, shot: Shot, results: list[Result]) -> tuple[Array, str]:
+    def _line(self, shot: Shot) -> tuple[Array, str]:
         """The drawn line's pixels, or else those of the middle row."""
         if (found := drawing.last_shape(self.session.viewer, ("line", "path"))) is not None:
             return probes.pixels_along(drawing.to_pixels(found, shot.to_world)), "the line"
         height, width = shot.capture.shape
-        rows, columns = (results and results[0].window) or np.s_[0:height, 0:width]
+        rows, columns = self._window or np.s_[0:height, 0:width]
         middle = (rows.start + rows.stop) // 2
         ends = np.array([(middle, columns.start), (middle, columns.stop - 1)])
         return probes.pixels_along(ends), f"row {middle}"
@@ -186,25 +194,25 @@ class ComparePanel(Panel):
         self.session.pen.draw("line", over=self.session.best_picture)
 
     def _export(self) -> None:
-        shot, results = self._shot, self.session.results()
+        board = self.session.boards.shown
         folder = QFileDialog.getExistingDirectory(self, "Folder for report.html and results.csv")
-        if not folder or shot is None:
+        if not folder or board is None:
             return
 
         def work(link: Link) -> Iterator[str]:
-            yield f"Wrote {export_report(shot, results, folder)}"
+            yield f"Wrote {export_report(board, folder)}"
 
         self.worker.start("Writing the report", work, self.worker.tell)
 
     def _copy(self) -> None:
-        shot, results, file = self._shot, self.session.results(), None
-        assert shot is not None
+        board, file = self.session.boards.shown, None
+        assert board is not None
         with self.reporting():
-            if not (has_name(shot) or results[0].design):
-                file = self._save_capture(shot)
+            if not (has_name(board.shot) or board.kind == DESIGNS):
+                file = self._save_capture(board.shot)
                 if file is None:
                     return
-            command = command_of(shot, results, file)
+            command = command_of(board, file)
             if clipboard := QApplication.clipboard():
                 clipboard.setText(command)
             self.worker.tell(f"Copied: {command}")
@@ -220,17 +228,19 @@ def _colours(results: list[Result]) -> list[str]:
     return list(itertools.islice(itertools.cycle(PALETTE), len(results)))
 
 
-def _note(shot: Shot | None, results: list[Result]) -> str:
-    if shot is None or not results:
+def _note(board: Board | None) -> str:
+    if board is None:
         return (
             "There is nothing to compare yet. Run a method in the Reconstruct panel, or press "
             "Compare in the Sensor panel to compare designs."
         )
-    if shot.truth is None:
+    if board.shot.truth is None:
         return "A real frame has no truth to score against."
-    others = ", ".join(result.entry.title for result in results if result.is_of_second_shot)
+    recipe, entries = board.shot.recipe, board.comparison.entries
+    if recipe is None or board.kind == DESIGNS:
+        return ""
+    others = ", ".join(e.title for e in entries if e.mask == "regular" != board.terms.mask)
     notes = [f"{others}: a second shot was taken, through a regular mask."] * bool(others)
-    is_automatic = shot.recipe is not None and not shot.recipe.conditions.is_fixed
-    if is_automatic and results[1:] and not results[0].has_own_exposure:
+    if board.kind == AS_SHOT and entries[1:] and not recipe.conditions.is_fixed:
         notes.append("These share one exposure. Run all gives each method its own best.")
     return "\n".join(notes)

@@ -6,11 +6,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 import hbe_sim
-from hbe_sim import Comparison
+from hbe_sim import Comparison, Entry
+from napari_hbe.boards import DESIGNS, Board
 from napari_hbe.panels.tables import Figure, Table, cell
 from napari_hbe.panels.widgets import seconds_text, swatch
-from napari_hbe.results import Result, against_its_rival
-from napari_hbe.shots import Shot
 
 _COLOUR = "The colour is that of its line in the plot."
 _PU21 = (
@@ -42,31 +41,39 @@ class ScoreTable(Table):
         self.setSortingEnabled(True)
         self.sortByColumn(list(_METHODS).index("PU21"), Qt.SortOrder.DescendingOrder)
 
-    def show_results(
-        self, shot: Shot | None, results: Sequence[Result], colours: Sequence[str]
-    ) -> None:
+    def show_board(self, board: Board | None, colours: Sequence[str]) -> None:
         """Methods get their scores and their time, and designs their score and their shutter."""
+        if board is None:
+            self.fill(_METHODS, [])
+            return
+        comparison, is_of_designs = board.comparison, board.kind == DESIGNS
         rows = [
-            _cells(result, colour, against_its_rival(shot, result, results))
-            for result, colour in zip(results, colours, strict=True)
-            if shot is not None
+            [
+                _name(entry, colour, comparison),
+                *(_of_design if is_of_designs else _of_method)(entry, comparison),
+            ]
+            for entry, colour in zip(comparison.entries, colours, strict=True)
         ]
-        self.fill(_DESIGNS if results and results[0].design else _METHODS, rows)
+        self.fill(_DESIGNS if is_of_designs else _METHODS, rows)
 
 
-def _cells(result: Result, colour: str, pair: Comparison) -> list[QTableWidgetItem]:
-    entry, scores = result.entry, result.entry.scores
+def _name(entry: Entry, colour: str, comparison: Comparison) -> QTableWidgetItem:
     facts = [entry.title, f"camera: {entry.capture.camera.name}", f"mask: {entry.mask}"]
     if entry.exposure_stops is not None:
-        facts.append(f"exposure: {hbe_sim.exposure_text(entry, pair)}")
+        facts.append(f"exposure: {hbe_sim.exposure_text(entry, comparison)}")
     name = cell(entry.title, "; ".join(facts + [f"{k}={v}" for k, v in entry.options.items()]))
     name.setIcon(swatch(colour))
-    psnr, pu21, ssim = (scores.psnr, scores.pu21_psnr, scores.ssim) if scores else (None,) * 3
-    if result.design is None or result.rival is None:
-        forms = "{:.2f}", "{:.2f}", "{:.3f}", "{:.2f}"
-        return [name, *map(Figure, (psnr, pu21, ssim, entry.seconds), forms)]
-    ratio = float(f"{entry.shutter_time / result.rival.shutter_time:.2g}")
-    shutter = Figure(ratio, "{:g}×")
-    if result.design.conditions.is_timed:
+    return name
+
+
+def _of_method(entry: Entry, _: Comparison) -> list[Figure]:
+    scores = [getattr(entry.scores, name, None) for name in ("psnr", "pu21_psnr", "ssim")]
+    return list(map(Figure, (*scores, entry.seconds), ("{:.2f}", "{:.2f}", "{:.3f}", "{:.2f}")))
+
+
+def _of_design(entry: Entry, comparison: Comparison) -> list[Figure]:
+    ratio = entry.shutter_time / (comparison.rival_of(entry) or entry).shutter_time
+    shutter = Figure(float(f"{ratio:.2g}"), "{:g}×")
+    if comparison.conditions and comparison.conditions.is_timed:
         shutter = Figure(entry.shutter_time, seconds_text(entry.shutter_time))
-    return [name, shutter, Figure(pu21, "{:.2f}"), Figure(entry.clipped_share, "{:.1%}")]
+    return [shutter, Figure(entry.pu21_psnr, "{:.2f}"), Figure(entry.clipped_share, "{:.1%}")]

@@ -61,14 +61,7 @@ def test_from_a_sample_to_two_designs_compared_and_one_run_by_the_command_line(
     np.testing.assert_array_equal(shot.raw, hand.layers["Raw"].data)
 
 
-def test_designs_share_the_light_and_the_shutter_and_a_pinned_one_is_run_once(hand, monkeypatch):
-    compare, tried = hbe_sim.compare, []
-
-    def counted(**arguments):
-        tried.append(arguments["camera"].levels)
-        return compare(**arguments)
-
-    monkeypatch.setattr(hbe_sim, "compare", counted)
+def test_designs_share_the_light_and_the_shutter_and_a_pinned_one_is_run_once(hand):
     hand.use("Bicubic")
     hand.tab("Sensor")
     hand.click(hand.sensor.pin)
@@ -78,16 +71,21 @@ def test_designs_share_the_light_and_the_shutter_and_a_pinned_one_is_run_once(ha
         hand.tab("Sensor")
         hand.type(hand.form.levels, levels)
         hand.click(hand.sensor.compare)
-    assert tried == [(1, 16), (1, 2), (1, 4)]
+    first, second = ([r.entry.reconstruction for r in b.results] for b in hand.session.boards.all)
+    assert [one is other for one, other in zip(first, second, strict=True)] == [True, False, True]
     assert hand.compare.table.horizontalHeaderItem(1).text() == "Shutter"
     assert [row[1] for row in hand.table()] == ["1/2000 s"] * 3
-    assert "Now: 1, 2 blue-noise" not in hand.layers
 
+    shown, layers = hand.table(), [layer.name for layer in hand.layers]
     hand.tab("Sensor")
+    hand.sensor.live.setChecked(True)
     hand.click(hand.sensor.pins.recalls.buttons()[0])
-    assert hand.form.levels.text() == "1, 16"
+    assert hand.session.shot.levels == (1, 16)
     hand.click(hand.sensor.pins.removals.buttons()[0])
     assert hand.sensor.pins.recalls.buttons() == []
+    assert (hand.table(), [layer.name for layer in hand.layers]) == (shown, layers), (
+        "Live lost them"
+    )
 
 
 def test_a_design_file_sets_every_control_and_is_saved_again_whole(hand, camera, tmp_path):
@@ -127,7 +125,9 @@ def test_a_camera_and_a_painted_mask_are_saved_as_the_command_line_reads_them(ha
     hand.simulate()
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "painted.toml"), ""))
     hand.click(hand.sensor.save)
-    flags = "--design", tmp_path / "painted.toml", "-o", tmp_path / "shot.sve"
+    moved = tmp_path.rename(tmp_path.with_name("sent to a colleague"))
+    tmp_path.mkdir()
+    flags = "--design", moved / "painted.toml", "-o", tmp_path / "shot.sve"
     ran = cli("simulate", hand.session.shot.source, *flags)
     assert ran.exit_code == 0, ran.output
     shot = hbe_sim.load_capture(tmp_path / "shot.sve")

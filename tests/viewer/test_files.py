@@ -112,7 +112,7 @@ def test_a_cameras_raw_file_is_reconstructed_in_colour_and_has_no_scores(hand, d
 
 
 def test_a_capture_takes_its_camera_and_mask_from_the_command_line(capture, tmp_path, monkeypatch):
-    from napari_hbe import results
+    from napari_hbe import boards, repeating, results
 
     monkeypatch.chdir(tmp_path)
     capture.save("shot.sve")
@@ -120,9 +120,10 @@ def test_a_capture_takes_its_camera_and_mask_from_the_command_line(capture, tmp_
     given = {"camera": "canon-t1-iso100", "mask": "tile.txt", "levels": "1,3,9,27"}
     shot = readers.read_layer("shot.sve", **given)[1]["metadata"]["hbe_sim"].shot
     assert (shot.capture.camera.name, shot.levels) == ("canon-t1-iso100", (1, 3, 9, 27))
-    found, _ = results.run_methods(shot, [results.Run(hbe_sim.get_method("bicubic"))], None)
-    assert "--camera canon-t1-iso100 --mask tile.txt --levels 1,3,9,27" in results.command_of(
-        shot, found
+    found = results.run_methods(shot, [results.Run(hbe_sim.get_method("bicubic"))], None)
+    board = boards.Board(boards.AS_SHOT, shot, None, found, results.results_of(found, shot))
+    assert "--camera canon-t1-iso100 --mask tile.txt --levels 1,3,9,27" in repeating.command_of(
+        board
     )
     with pytest.raises(hbe_sim.InputError, match="--camera is for a capture"):
         readers.read_layer("builtin:studio", **given)
