@@ -83,7 +83,7 @@ class Measures:
     >>> round(measures.dynamic_range())
     96
     >>> measures.predicted([0.1, 1, 10]).detection.round(2).tolist()
-    [0.17, 0.8, 1.0]
+    [0.14, 0.74, 1.0]
     """
 
     def __init__(

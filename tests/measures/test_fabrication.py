@@ -1,10 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
-from hbe_sim import Conditions, Design, FileError, InputError, photograph, read_mask
-from hbe_sim.measures.fabrication import export_mask
+from hbe_sim import Conditions, Design, FileError, InputError, export_mask, photograph, read_mask
 
 
 @pytest.fixture
@@ -72,3 +73,10 @@ def test_the_command_writes_every_output_but_never_over_the_mask_s_own_file(cli,
     assert (tmp_path / "a.png").exists()
     assert "also an input" in cli("export", design, "-o", tile).output
     assert tile.read_text() == "1,10\n10,1\n"
+
+
+def test_one_filter_covers_a_bin_unless_its_pixels_lie_apart(sensor, tmp_path):
+    design = Design(sensor, "regular", (1, 10), binning=2)
+    assert export_mask(design, tmp_path / "mask.tif", (4, 6))[0].tolist() == [1, 1, 0, 0, 1, 1]
+    with pytest.raises(InputError, match="not neighbours"):
+        export_mask(replace(design, cfa="RGGB"), tmp_path / "mask.tif")
