@@ -107,7 +107,7 @@ def checked_result(result: Any, observation: Observation) -> Array:
             f"{np.count_nonzero(~np.isfinite(result)):,} of its values are NaN or infinite; guard "
             "each division, and fall back on observation.lower_bound (or 0) where nothing is known"
         )
-    return result.astype(np.float64)
+    return np.array(result, np.float64)
 
 
 def textured_scene(shape: tuple[int, int] = SHAPE) -> Array:

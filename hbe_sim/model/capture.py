@@ -16,7 +16,7 @@ from hbe_sim.base.files import PathLike
 from hbe_sim.base.spelling import parse_exposure_time, parse_integer, parse_numbers, parse_positive
 from hbe_sim.model import mechanism as mechanisms
 from hbe_sim.model.camera import Camera, checked_camera, checked_gains
-from hbe_sim.model.cfa import Cfa, parse_cfa
+from hbe_sim.model.cfa import CfaField
 from hbe_sim.model.readout import Readout, checked_readouts, reads_of, total_time
 from hbe_sim.model.tiles import cropped, spread
 
@@ -90,7 +90,7 @@ class Capture:
     camera: Camera
     mask: Array = field(repr=False)
     exposure_time: float = 1.0
-    cfa: Cfa | None = None
+    cfa: CfaField = CfaField()
     _: KW_ONLY
     truth: Array | None = field(default=None, repr=False)
     prnu_map: Array | None = field(default=None, repr=False)
@@ -124,7 +124,6 @@ class Capture:
         checked: dict[str, Any] = {
             "raw": raw,
             "exposure_time": parse_exposure_time(self.exposure_time),
-            "cfa": parse_cfa(self.cfa),
             "mechanism": mechanisms.parse_mechanism(self.mechanism),
             "black_levels": self._checked_black_levels(),
             "white_balance": _checked_white_balance(self.white_balance),
@@ -248,7 +247,7 @@ class Capture:
     def saturated(self) -> Array:
         """Where the raw value has clipped, in every plane."""
         if self.readouts:
-            return np.logical_and.reduce([read.saturated for read in self.reads])
+            return np.asarray(np.all([read.saturated for read in self.reads], axis=0))
         clipped = np.asarray(self.raw >= spread(np.floor(self._white_tile()), self.shape))
         if self.bad_pixels is not None:
             clipped &= ~spread(self.bad_pixels, self.shape)
@@ -258,7 +257,7 @@ class Capture:
     def underexposed(self) -> Array:
         """Where the raw value is within one standard deviation of readout noise of black."""
         if self.readouts:
-            return np.logical_and.reduce([read.underexposed for read in self.reads])
+            return np.asarray(np.all([read.underexposed for read in self.reads], axis=0))
         return np.asarray(self.raw <= self.black + self.camera.read_variance**0.5)
 
     def crop(self, window: Window) -> "Capture":

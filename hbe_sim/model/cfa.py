@@ -6,6 +6,7 @@ A monochrome sensor has no array: its ``cfa`` is None, which the static methods 
 import math
 import re
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -255,12 +256,22 @@ def parse_cfa(cfa: str | None) -> Cfa | None:
     return None if fold(str(cfa)) in ("mono", "none", "monochrome") else Cfa(cfa)
 
 
+class CfaField:
+    """A dataclass's field that is given any spelling, and holds a `Cfa` or, by default, None."""
+
+    def __get__(self, owner: object, kind: type | None = None) -> Cfa | None:
+        return None if owner is None else cast(Cfa | None, vars(owner)["cfa"])
+
+    def __set__(self, owner: object, value: str | None) -> None:
+        vars(owner)["cfa"] = parse_cfa(value)
+
+
 def _rows_of(text: str) -> list[str]:
     name = fold(text.strip(" ,;:")).replace("bayer", "rggb").replace("xtrans", "x-trans")
     size, _, cell = name.rpartition("-")
     if size in _BLOCK_SIDES and re.fullmatch("[a-z]{4}", cell):
         side, cell = _BLOCK_SIDES[size], cell.upper()
-        return [a * side + b * side for a, b in (cell[:2], cell[2:]) for _ in range(side)]
+        return [row[0] * side + row[1] * side for row in (cell[:2], cell[2:]) for _ in range(side)]
     tile = _X_TRANS if name == "x-trans" else text.strip(" \t\n,;:/").upper()
     rows = [re.sub(r"[\s,]", "", row) for row in re.split(r"[/;\n]", tile)]
     if len(rows) == 1 or not all(re.fullmatch("[A-Z]+", row) for row in rows):

@@ -52,7 +52,7 @@ def reconstruct_shots(
     sample = roughly_corrected if corrects else sample_of
 
     def observe_window(window: Window) -> Observation:
-        samples = []
+        samples: list[Sample] = []
         for tile in (shot.crop(window) for shot in shots):
             reads = reads_of(tile.camera, tile.readouts, tile.mechanism, tile.mask)
             samples += [

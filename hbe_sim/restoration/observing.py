@@ -65,7 +65,7 @@ def sample_of(capture: Capture, use_prnu: bool) -> Sample:
     electrons_per_unit = exposure * capture.exposure_time * (1 if gains is None else gains)
     if capture.shading is not None:
         electrons_per_unit *= spread(capture.shading, capture.shape)
-    has_dark_frame = np.shape(capture.black_offsets) == capture.shape
+    has_dark_frame = getattr(capture.black_offsets, "shape", None) == capture.shape
     noise = pixel_noise(
         camera, capture.mechanism, exposure, prnu_known=gains is not None, dsnu_known=has_dark_frame
     )

@@ -19,7 +19,7 @@ from hbe_sim.io import camera_files
 from hbe_sim.io.mask_files import read_grid
 from hbe_sim.io.text import read_text, reading_versioned, toml_text
 from hbe_sim.model.camera import Camera, checked_camera
-from hbe_sim.model.cfa import Cfa, parse_cfa
+from hbe_sim.model.cfa import CfaField
 from hbe_sim.model.figures import check_figures, figure, from_table, setting, to_table
 from hbe_sim.model.mechanism import OPTICAL, parse_mechanism, shutter_time
 from hbe_sim.model.offer import Offer
@@ -71,7 +71,7 @@ class Design:
     mask: str
     levels: tuple[float, ...]
     mask_options: Mapping[str, Any] = field(default_factory=dict)
-    cfa: Cfa | None = None
+    cfa: CfaField = CfaField()
     _: KW_ONLY
     mechanism: str = OPTICAL
     effects: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -97,7 +97,6 @@ class Design:
             "mask": name,
             "levels": parse_levels(self.levels),
             "mask_options": options,
-            "cfa": parse_cfa(self.cfa),
             "mechanism": parse_mechanism(self.mechanism),
             "effects": _checked_effects(self.effects),
             "readouts": checked_readouts(self.readouts),

@@ -48,7 +48,7 @@ class Flicker(Valued):
         elif isinstance(where, str | int) or (
             isinstance(where, tuple) and isinstance(where[0], slice)
         ):
-            where = window_text(where)  # type: ignore[arg-type]
+            where = window_text(where)
         elif where is not None:
             where = frozen(checked_image(where, "the map of pulsed lamps", dtype=bool))
         vars(self)["where"] = where
