@@ -99,7 +99,7 @@ class Bench:
             develop(reconstruct(capture, self.method, **self.options), capture, rotate=False)
             for capture in captures
         )
-        return np.array([Cfa.sample(each, None) for each in pictures], float) / pixel.responsivity
+        return np.array([Cfa.sample(each, None) / pixel.responsivity for each in pictures], float)
 
     def _mask(self, rows: int, columns: int) -> Array:
         try:

@@ -51,4 +51,4 @@ def expected_detection(means: Array, deviations: Array, contrast: float) -> Arra
 def _accepted_ratios(contrast: float) -> Array:
     """The least and the greatest ratio of bright to dark that count as this contrast."""
     bounds = contrast * np.array([1 - _TOLERANCE, 1 + _TOLERANCE])
-    return (1 + bounds) / (1 - bounds)
+    return np.asarray((1 + bounds) / (1 - bounds))

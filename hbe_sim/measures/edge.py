@@ -58,9 +58,8 @@ def edge_mtf(picture: Array) -> tuple[Array, Array]:
     from scipy import signal
 
     count = 2 * _REACH * _BINS_PER_PIXEL
-    places, bins = _distance(picture.shape), {"bins": count, "range": (-_REACH, _REACH)}
-    totals, edges = np.histogram(places, weights=picture.astype(np.float64), **bins)  # type: ignore[call-overload]
-    profile = totals / np.histogram(places, edges)[0]
+    places, edges = _distance(picture.shape), np.linspace(-_REACH, _REACH, count + 1)
+    profile = np.histogram(places, edges, weights=picture)[0] / np.histogram(places, edges)[0]
     slope = np.diff(profile) * signal.windows.tukey(count - 1)
     spectrum = np.abs(np.exp(-2j * np.pi * np.outer(_FREQUENCIES, edges[1:-1])) @ slope)
     # Averaging within a bin, and the difference between bins, each blur by the width of a bin.

@@ -74,7 +74,7 @@ class Pixel:
     def clips(self) -> Array:
         """The luminances at which some level or readout clips, rising; the last saturates."""
         seen = np.unique([response.clip for response in self._responses]) / self.responsivity
-        return np.maximum((seen - self.veil) / self.direct_share, 0)
+        return np.asarray((seen - self.veil) / self.direct_share).clip(0)
 
     def snr(self, luminance: ArrayLike) -> Array:
         """In dB. The veil adds noise but no signal."""
@@ -125,8 +125,8 @@ class Pixel:
 
     def span(self) -> tuple[float, float]:
         """Luminances from well under the noise to past saturation."""
-        top = 2 * max(self.clips[-1], _JUST)
-        return min(_FAINTEST * self._deviation(self.seen(0)) / self.direct_share, top / 4), top
+        top, noise = 2 * max(float(self.clips[-1]), _JUST), float(self._deviation(self.seen(0)))
+        return min(_FAINTEST * noise / self.direct_share, top / 4), top
 
     def grid(self, low: float, high: float, contrast: float = 0.0) -> Array:
         """Luminances from ``low`` to ``high``, with one on each side of every jump in a measure."""

@@ -22,10 +22,30 @@ from hbe_sim.simulation.lens import Lens
 from hbe_sim.simulation.scenes.reading import builtin_name, read_scene, scene_conditions
 
 VERSION = 1
+REQUIREMENT_KEYS = {
+    "shutter_time": 'The longest time for which a pixel may be open, such as "1/60". Required.',
+    "f_number": "That of the lens. Default: 2.8.",
+    "scene": "A file or builtin:NAME. Its flare lies over all else as a veil; without it, none.",
+    "luminance": "The scene's luminance in cd/m². Required if the scene has no unit of its own.",
+    "luminance_of": "What has that luminance: median (the default), highlights, unit or a region.",
+    "flare": "The lens's flare, in place of the design's. It needs a scene.",
+    "dynamic_range": 'The least span from an SNR of 0 dB to saturation: "120 dB" or "20 stops".',
+    "snr": "A table, or a list of them: the SNR is at_least so many dB, from one luminance to "
+    "another, in cd/m².",
+    "contrast_detection": "As snr, where at_least is a probability. Its contrast is Michelson's, "
+    "0.2 by default.",
+    "flicker": "A table with the least detection_index, the least mitigation_probability or the "
+    "greatest modulation_index. The lamp's frequency, duty and luminance default to the scene's.",
+    "bits_per_pixel": "The most bits that may be read for each pixel.",
+    "tolerances": "A table of the camera's figures, dark_noise, saturation_capacity, "
+    'readouts.FIGURE and lens.flare. Each varies evenly, by a share such as "10%" or by a number '
+    "in its own unit, up or down.",
+    "specimens": "How many specimens are drawn within the tolerances. Default: 200.",
+    "yield": 'The share of the specimens that must pass, such as "95%". Default: all.',
+}
 DEMANDS = ("dynamic_range", "snr", "contrast_detection", "flicker", "bits_per_pixel")
 SHORTEST_SHUTTER = 1e-6  # seconds
 _CONDITIONS = ("shutter_time", "f_number", "luminance", "luminance_of")
-_KEYS = (*DEMANDS, *_CONDITIONS, "scene", "flare", "tolerances", "specimens", "yield")
 _FLICKER_LIMITS = ("detection_index", "modulation_index", "mitigation_probability")
 _DB_PER_STOP = 20 * math.log10(2)
 _SPECIMENS, _MOST_SPECIMENS, _MOST_SPANS = 200, 10_000, 20
@@ -84,7 +104,7 @@ def load_requirements(source: PathLike | Mapping[str, Any]) -> Requirements:
 
 
 def _parsed(table: Mapping[str, Any], folder: Path) -> Requirements:
-    given = match_keys(table, _KEYS, "key of the requirements")
+    given = match_keys(table, REQUIREMENT_KEYS, "key of the requirements")
     scene, conditions = _setting(given, folder)
     each = tuple(_demands(given, conditions))
     if not each:

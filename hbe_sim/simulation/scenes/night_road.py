@@ -79,9 +79,10 @@ def _ground(canvas: Canvas, rng: np.random.Generator) -> None:
         return canvas.polygon([_seen(x, 0, z) for x, z in corners])
 
     pavement = strip(-20, -_KERB, 17.2, 900) + strip(_KERB, 20, 17.2, 900)
-    paint = sum(strip(-0.07, 0.07, z, z + 3) for z in range(24, 100, 7))
-    paint += sum(strip(x, x + 0.5, 17.8, 20.5) for x in np.arange(-3.75, 4))
-    paint += sum(canvas.box(x, 252, x + 26, 254.5) for x in range(4, _SHAPE[1], 50))
+    centre_line = [strip(-0.07, 0.07, z, z + 3) for z in range(24, 100, 7)]
+    zebra = [strip(x, x + 0.5, 17.8, 20.5) for x in np.arange(-3.75, 4)]
+    near_line = [canvas.box(x, 252, x + 26, 254.5) for x in range(4, _SHAPE[1], 50)]
+    paint = np.sum([*centre_line, *zebra, *near_line], axis=0)
     # The albedo of the crossing road has no grain, so the car's rectangle slides over it unseen.
     grain = 1 + 0.12 * rng.uniform(-1, 1, _SHAPE) * (canvas.y < _JUNCTION)
     albedo = (1 + 0.9 * pavement + 4 * paint) * grain
