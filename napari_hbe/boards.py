@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
+import hbe_sim
 from hbe_sim import Comparison, Entry, Window
 from napari_hbe.designs import summary_of
 from napari_hbe.results import Result
@@ -52,8 +53,9 @@ class Boards(QObject):
         self.shown: Board | None = None
 
     def entries(self) -> list[Entry]:
-        """Those of every board, which a contest need not run again."""
-        return [result.entry for board in self.all for result in board.results]
+        """Those that a contest need not run again, as their methods have not been replaced."""
+        current = {id(method) for method in (None, *hbe_sim.list_methods())}
+        return [r.entry for board in self.all for r in board.results if id(r.method) in current]
 
     def find(self, kind: str, shot: Shot, window: Window | None) -> Board | None:
         """The board that more such results would join."""

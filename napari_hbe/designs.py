@@ -3,6 +3,7 @@
 import string
 import tempfile
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
@@ -16,20 +17,24 @@ _CURRENT = "Now"
 
 
 class Pins(QObject):
-    """The pinned designs, by their letters. Of each recipe only the sensor counts."""
+    """The pinned designs, by their letters. Of each recipe only the sensor counts.
+
+    ``unusable`` keeps those of a workspace whose plugin is missing, so that they are saved again.
+    """
 
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.recipes: dict[str, Recipe] = {}
+        self.unusable: list[object] = []
 
-    def add(self, recipe: Recipe) -> str:
-        """Pin a design, unless it is pinned already, and give its letter."""
+    def add(self, recipe: Recipe, wanted: str = "") -> str:
+        """Pin a design, unless it is pinned already. Give its letter: ``wanted``, if free."""
         for letter, pinned in self.recipes.items():
             if pinned.has_sensor_of(recipe):
                 return letter
-        free = [letter for letter in string.ascii_uppercase if letter not in self.recipes]
+        free = [letter for letter in wanted + string.ascii_uppercase if letter not in self.recipes]
         if not free:
             raise hbe_sim.InputError("no more designs can be pinned; remove one first")
         self.recipes[free[0]] = recipe
@@ -51,12 +56,24 @@ class Pins(QObject):
 
 def summary_of(recipe: Recipe) -> str:
     """A few words that tell one design from another."""
-    design = recipe.design
-    if design.mask == "none" and recipe.painted is None:
-        return "no mask"
-    levels = ", ".join(f"{level:g}" for level in design.levels)
-    by = "" if design.mechanism == "optical" else f" by {MECHANISM_TITLES[design.mechanism]}"
-    return f"{levels} {design.mask if recipe.painted is None else 'painted'}{by}"
+    design, parts = recipe.design, []
+    ready = ready_designs().items()
+    if recipe.painted is None and (name := next((n for n, d in ready if d == design), None)):
+        return name
+    if design.mask != "none" or recipe.painted is not None:
+        levels = ", ".join(f"{level:g}" for level in design.levels)
+        by = "" if design.mechanism == "optical" else f" by {MECHANISM_TITLES[design.mechanism]}"
+        parts.append(f"{levels} {design.mask if recipe.painted is None else 'painted'}{by}")
+    if design.readouts:
+        kinds = (name for name, known in ready if known.readouts == design.readouts)
+        parts.append(next(kinds, f"{len(design.readouts)} readouts"))
+    return ", ".join(parts + [f"binned {design.binning}×"] * (design.binning > 1)) or "no mask"
+
+
+@cache
+def ready_designs() -> dict[str, Design]:
+    """Each of them, by its name."""
+    return {name: hbe_sim.load_design(name) for name in hbe_sim.list_designs()}
 
 
 def save_design(design: Design, painted: Array | None, file: Path) -> None:

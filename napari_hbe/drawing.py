@@ -29,6 +29,13 @@ def last_shape(viewer: Any, kinds: tuple[str, ...]) -> Array | None:
     return None
 
 
+def vertices_of(layer: Any) -> Array | None:
+    """The world vertices of what the pen drew in a layer, if anything."""
+    for _, vertices in _shapes_in(layer):
+        return np.array([layer.data_to_world(point) for point in vertices])
+    return None
+
+
 def _shapes_in(layer: Any) -> list[tuple[str, Array]]:
     if isinstance(layer, Shapes):
         return list(zip(layer.shape_type, layer.data, strict=True))

@@ -39,11 +39,11 @@ def open_frame(
     """
     if isinstance(source, Path):
         reading, file, is_from_file = hbe_sim.examine_capture(source, **given), source, True
-        shot = shot_of(_shifted(reading.capture, shift), file.name, _upright(reading.capture))
+        shot = shot_of([_shifted(reading.capture, shift)], file.name, _upright(reading.capture))
         shot = replace(shot, file=file)
     else:
         reading, is_from_file = _examine_plane(source, given), False
-        shot = shot_of(_shifted(reading.capture, shift), source.name, source.to_world)
+        shot = shot_of([_shifted(reading.capture, shift)], source.name, source.to_world)
         shot = replace(shot, file=Path(source.file) if source.file else None)
     return replace(
         shot,

@@ -16,6 +16,8 @@ from qtpy.QtWidgets import QTabWidget
 from napari_hbe.docks import COMPARE, PLUGIN, RECONSTRUCT, SENSOR, dock
 from napari_hbe.notices import collected_caveats, notify_warning
 from napari_hbe.readers import SUFFIXES, read_layer
+from napari_hbe.session import session_of
+from napari_hbe.workspace import state
 
 PANELS = SENSOR, RECONSTRUCT, COMPARE
 _SAMPLE = "builtin:interior"
@@ -36,7 +38,7 @@ def launch(source: str | None = None, **given: Any) -> None:
 
 
 def furnish(viewer: Any, content: Any) -> None:
-    """Dock the three panels as tabs, and add the layer that `read_layer` gave."""
+    """Dock the three panels as tabs, and add what `read_layer` gave."""
     docks = [dock(viewer, name)[0] for name in PANELS]
     window = docks[0].parent()
     window.setTabPosition(Qt.DockWidgetArea.RightDockWidgetArea, QTabWidget.TabPosition.North)
@@ -44,7 +46,10 @@ def furnish(viewer: Any, content: Any) -> None:
     room = window.screen().availableSize()
     window.resize(window.size().expandedTo(_LEAST_WINDOW).boundedTo(room))
     QTimer.singleShot(0, docks[0].raise_)
-    viewer.add_layer(Layer.create(*content))
+    if isinstance(content, state.Workspace):
+        state.restore(session_of(viewer), content)
+    else:
+        viewer.add_layer(Layer.create(*content))
     # napari collects garbage whenever a layer goes. What is loaded by now need not be searched.
     gc.freeze()
     atexit.register(gc.unfreeze)

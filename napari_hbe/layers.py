@@ -13,7 +13,7 @@ from napari.utils import CyclicLabelColormap
 from hbe_sim import Array, Capture, Window
 from napari_hbe.pyramids import pyramid_of
 from napari_hbe.results import Result
-from napari_hbe.shots import SATURATED, UNDEREXPOSED, Shot, moved
+from napari_hbe.shots import SATURATED, UNDEREXPOSED, Shot
 from napari_hbe.tone import Display, Tone
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
@@ -25,6 +25,7 @@ STATE_COLOURS = {SATURATED: "#ff4d4d", UNDEREXPOSED: "#3d8bff"}
 INK = "#ffd43b"
 _STRAY_COLOUR = "magenta"
 _METADATA_KEY = "hbe_sim"
+_AXES = "readout", "frame", "-2", "-1"
 _SAMPLED_PIXELS = 100_000
 
 
@@ -75,7 +76,11 @@ def frame_layer(file: Path, shot: Shot | None) -> LayerData:
         return np.zeros((2, 2), np.uint16), _keywords(file.name, tag, np.eye(3)), "image"
     # The shot's own layers show it, so it is hidden. It is no pyramid, as its size may change.
     hidden = {"visible": False, "multiscale": False}
-    return shot.capture.raw, _raw(shot, file.name, tag)[1] | hidden, "image"
+    return (
+        shot.capture.raw,
+        _keywords(file.name, tag, shot.to_world) | _raw_look(shot) | hidden,
+        "image",
+    )
 
 
 def shot_layers(shot: Shot) -> dict[str, LayerData]:
@@ -88,7 +93,9 @@ def shot_layers(shot: Shot) -> dict[str, LayerData]:
     # napari cannot paint on a pyramid.
     mask = shot.labels.copy() if shot.is_paintable else pyramid_of(shot.labels)
     layers[MASK] = _labels(mask, MASK, shot, colours, opacity=0.35)
-    layers[CLIPPING] = _labels(pyramid_of(shot.states), CLIPPING, shot, STATE_COLOURS, opacity=0.6)
+    layers[CLIPPING] = _labels(
+        pyramid_of(shot.clipping), CLIPPING, shot, STATE_COLOURS, opacity=0.6
+    )
     return layers
 
 
@@ -99,16 +106,17 @@ def reference_layer(shot: Shot) -> LayerData:
     return picture_layer(shot, shot.truth, f"{TRUTH} (earlier shot)")
 
 
-def picture_layer(shot: Shot, light: Array, name: str) -> LayerData:
+def picture_layer(shot: Shot, light: Array, name: str, binning: int = 1) -> LayerData:
     """A developed picture of the whole shot, through the same curve as the truth."""
-    return _light(light, name, Tag(name, shot.tone, shot, capture=shot.capture), shot.to_world)
+    tag = Tag(name, shot.tone, shot, capture=shot.capture)
+    return _light(light, name, tag, shot.placement(binning=binning))
 
 
 def result_layer(shot: Shot, result: Result, window: Window | None) -> LayerData:
     """A reconstruction of the part of a shot under ``window``."""
     tag = Tag(RESULT_ROLE, shot.tone, shot, capture=result.entry.capture)
     name = result.entry.title + " (region)" * (window is not None)
-    return _light(result.light, name, tag, moved(shot.to_world, window))
+    return _light(result.light, name, tag, shot.placement(window, result.binning))
 
 
 def error_layers(shot: Shot, results: Sequence[Result], window: Window | None) -> list[LayerData]:
@@ -117,7 +125,7 @@ def error_layers(shot: Shot, results: Sequence[Result], window: Window | None) -
     tops = [np.percentile(e.flat[:: e.size // _SAMPLED_PIXELS | 1], 99) for e in errors.values()]
     top = float(np.ceil(max(np.median(tops), 1)))
     look = {"colormap": "inferno", "contrast_limits": (0.0, top), "rgb": False}
-    tag, to_world = Tag(ERROR_ROLE, shot=shot), moved(shot.to_world, window)
+    tag, to_world = Tag(ERROR_ROLE, shot=shot), shot.placement(window)
     return [_image(e, _keywords(f"{k} error", tag, to_world) | look) for k, e in errors.items()]
 
 
@@ -137,15 +145,20 @@ def _light(light: Array, name: str, tag: Tag, to_world: Array) -> LayerData:
 
 
 def _raw(shot: Shot, name: str, tag: Tag) -> LayerData:
-    """Raw values, shown from the black level to saturation."""
+    return _image(shot.raw, _keywords(name, tag, shot.to_world) | _raw_look(shot))
+
+
+def _raw_look(shot: Shot) -> dict[str, Any]:
+    """Raw values are shown from the black level to saturation."""
     camera = shot.capture.camera
-    look = {"contrast_limits": (camera.black_level, camera.saturation), "gamma": 0.45}
-    return _image(shot.capture.raw, _keywords(name, tag, shot.to_world) | look | {"rgb": False})
+    return {"contrast_limits": (camera.black_level, camera.saturation), "gamma": 0.45, "rgb": False}
 
 
 def _image(values: Array, keywords: dict[str, Any]) -> LayerData:
     data = pyramid_of(values, rgb=keywords["rgb"])
-    return data, keywords | {"multiscale": isinstance(data, list)}, "image"
+    axes = _AXES[keywords["rgb"] - values.ndim :]
+    named = {"axis_labels": axes} if axes[2:] else {}
+    return data, keywords | named | {"multiscale": isinstance(data, list)}, "image"
 
 
 def _labels(

@@ -16,7 +16,7 @@ contributions:
       title: Search panel
       python_name: napari_hbe.panels.search:SearchPanel
     - id: hbe-sim.read
-      title: Open an HDR scene or a capture
+      title: Open an HDR scene, a capture or a workspace
       python_name: napari_hbe.readers:get_reader
     - id: hbe-sim.write_image
       title: Save linear values
@@ -24,6 +24,9 @@ contributions:
     - id: hbe-sim.write_capture
       title: Save the capture
       python_name: napari_hbe.writers:write_capture
+    - id: hbe-sim.write_workspace
+      title: Save the workspace
+      python_name: napari_hbe.writers:write_workspace
     - id: hbe-sim.studio
       title: Studio
       python_name: napari_hbe.samples:studio
@@ -69,7 +72,7 @@ contributions:
         "*.orf", "*.pef", "*.raf", "*.raw", "*.rw2", "*.rwl", "*.sr2", "*.srf", "*.srw", "*.x3f",
         "*.fits", "*.fit", "*.fts", "*.fz", "*.bin", "*.dat", "*.raw8", "*.raw10", "*.raw12",
         "*.raw14", "*.raw16", "*.pgm", "*.pnm", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.ser",
-        "*.npz",
+        "*.npz", "*.hbe",
       ]
   writers:
     - command: hbe-sim.write_image
@@ -88,6 +91,16 @@ contributions:
       display_name: capture
       layer_types: [labels]
       filename_extensions: [.sve]
+    # napari offers first the writer that takes the fewest kinds of layer, so the usual kinds have
+    # an entry of their own.
+    - command: hbe-sim.write_workspace
+      display_name: workspace
+      layer_types: [image+, labels*, shapes*, vectors*]
+      filename_extensions: [.hbe]
+    - command: hbe-sim.write_workspace
+      display_name: workspace, with other layers
+      layer_types: [image*, labels*, shapes*, vectors*, points*, surface*, tracks*]
+      filename_extensions: [.hbe]
   sample_data:
     - command: hbe-sim.studio
       key: studio

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hbe_sim import Array, Window
+from napari_hbe.drawing import to_pixels
+from napari_hbe.pyramids import first_plane
 from napari_hbe.results import Result
 from napari_hbe.shots import SATURATED, UNDEREXPOSED, Shot
 
@@ -22,15 +24,18 @@ def pixel_facts(
     y, x = points[0].tolist()
     cfa = capture.cfa
     colour = f", {cfa.rows[y % cfa.period[0]][x % cfa.period[1]]}" if cfa else ""
+    raw = ", ".join(f"{plane[y, x]:.10g}" for plane in capture.planes)
     facts = [
-        ("Pixel", f"row {y}, column {x}{colour}"),
+        ("Pixel", f"row {y}, column {x}{colour}{', first frame' * (len(shot.captures) > 1)}"),
         ("Level", f"{capture.mask[y, x]:g}"),
-        ("Raw", f"{capture.raw[y, x]:.10g} DN, {_STATES[shot.states[y, x]]}"),
+        ("Raw", f"{raw} DN, {_STATES[shot.states[y, x]]}"),
     ]
     truth = None if capture.truth is None else float(capture.truth[y, x])
     if truth is not None:
         facts.append(("Truth", f"{truth:.5g}"))
     for result in results:
+        if result.entry.design and result.entry.design.binning != shot.binning:
+            continue
         # Another design has its own colour filters and unit of light, and so its own truth.
         value, own = (
             np.nan if image is None else float(values_at(image, window, points)[0])
@@ -49,6 +54,12 @@ def pixels_along(vertices: Array) -> Array:
     distances = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
     steps = np.linspace(0, distances[-1], min(round(distances[-1]) + 1, _MOST_POINTS))
     return np.rint([np.interp(steps, distances, axis) for axis in vertices.T]).T.astype(int)
+
+
+def profile_of(picture: Array, to_world: Array, points: Array, *, rgb: bool) -> Array:
+    """A picture's first frame at points of the world."""
+    pixels = np.rint(to_pixels(points, to_world)).astype(int)
+    return values_at(first_plane(picture, rgb=rgb), None, pixels)
 
 
 def values_at(image: Array, window: Window | None, points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Opening scenes and captures. napari asks on every drop, so the probe imports nothing heavy."""
+"""Opening scenes, captures and workspaces. napari asks on every drop, so imports here are late."""
 
 import os
 from collections.abc import Callable
@@ -18,7 +18,8 @@ LAB_SUFFIXES = (
     *(".fits", ".fit", ".fts", ".fz", ".fits.gz", ".fit.gz", ".fts.gz", ".ser", ".npz"),
     *(".bin", ".dat", ".raw8", ".raw10", ".raw12", ".raw14", ".raw16"),
 )
-SUFFIXES = SCENE_SUFFIXES + CAPTURE_SUFFIXES + LAB_SUFFIXES
+WORKSPACE_SUFFIX = ".hbe"
+SUFFIXES = (*SCENE_SUFFIXES, *CAPTURE_SUFFIXES, *LAB_SUFFIXES, WORKSPACE_SUFFIX)
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[Any]] | None:
@@ -27,17 +28,22 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[Any]] 
 
 
 def read_files(path: str | list[str]) -> list[Any]:
-    """A layer for each file.
+    """A layer for each file. A workspace adds its own to the current viewer.
 
     A bad file gives a notification and no layer: for an exception, napari would not show the cause.
     """
     import hbe_sim
     from napari_hbe import notices, tasks
+    from napari_hbe.workspace import state
 
     found = []
     for name in _listed(path):
         try:
-            found.append(tasks.wait_for(partial(read_layer, name)))
+            content = tasks.wait_for(partial(read_layer, name))
+            if isinstance(content, state.Workspace):
+                state.restore(current_session(), content)
+            else:
+                found.append(content)
         except (hbe_sim.HbeError, MemoryError) as error:
             notices.notify_error(notices.cause_of(error))
     attend_current_viewer()
@@ -45,15 +51,18 @@ def read_files(path: str | list[str]) -> list[Any]:
 
 
 def read_layer(source: str, **given: Any) -> Any:
-    """The raw frame in a file, or the scene in any image file or ``builtin:NAME``.
+    """The workspace or the raw frame in a file, or the scene in any image file or ``builtin:NAME``.
 
     ``given`` holds keywords of `hbe_sim.open_capture`. With any, a TIFF or PNG file is a raw frame.
     """
     import hbe_sim
     from napari_hbe import frames, layers
+    from napari_hbe.workspace import state
 
     file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111, which keeps a name like ~draft
     has_suffix = file.name.lower().endswith
+    if has_suffix(WORKSPACE_SUFFIX) and not given:
+        return state.load(file)
     if has_suffix(CAPTURE_SUFFIXES + LAB_SUFFIXES) or (
         given and has_suffix(hbe_sim.FRAME_SUFFIXES)
     ):
@@ -80,6 +89,18 @@ def attend_current_viewer() -> None:
         from napari_hbe.session import session_of
 
         session_of(viewer)
+
+
+def current_session() -> Any:
+    """That of the viewer which the user is working in."""
+    import napari
+
+    import hbe_sim
+    from napari_hbe.session import session_of
+
+    if (viewer := napari.current_viewer()) is None:
+        raise hbe_sim.InputError("a workspace belongs to a window; open napari first")
+    return session_of(viewer)
 
 
 def _listed(path: str | list[str]) -> list[str]:

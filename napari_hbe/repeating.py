@@ -8,7 +8,7 @@ from typing import Any
 
 import hbe_sim
 from napari_hbe.boards import DESIGNS, Board
-from napari_hbe.results import Result
+from napari_hbe.results import Result, painted_mask
 from napari_hbe.shots import Shot
 
 _NAMED_IN_COMMANDS = {"camera", "mask", "levels"}
@@ -59,8 +59,7 @@ def _command(board: Board, results: list[Result], output: str, saved_as: Path | 
             str(shot.file), None, mask, camera_file=camera, levels=levels, **settings
         )
     design = first.design if board.kind == DESIGNS else recipe.design
-    is_painted = design is not None and design.mask == "none" and len(first.capture.levels) > 1
-    if design is None or is_painted or recipe.scene.source is None:
+    if design is None or painted_mask(first) is not None or recipe.scene.source is None:
         raise hbe_sim.InputError(
             "a command can name only a scene and a mask that are in files; "
             "save the scene and the design first"

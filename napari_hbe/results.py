@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import hbe_sim
-from hbe_sim import Array, Comparison, Entry, Method, Window
-from napari_hbe.shots import Recipe, Shot
+from hbe_sim import Array, Capture, Comparison, Entry, Method, Window
+from napari_hbe.shots import Recipe, Shot, stacked
 from napari_hbe.tasks import Link
 
 
@@ -23,11 +23,17 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """An entry that has a reconstruction, with its picture in the unit of the shot's light."""
+    """An entry that has a reconstruction, with its picture in the unit of the shot's light.
+
+    For a sequence, ``light`` has every frame, in pixels ``binning`` times as large as the scene's.
+    The entry is then that of the first frame. ``method`` is None for a result from a workspace.
+    """
 
     entry: Entry
     light: Array = field(repr=False)
     is_corrected: bool = False
+    binning: int = 1
+    method: Method | None = None
 
     @property
     def key(self) -> str:
@@ -68,33 +74,55 @@ def run_designs(
     return _contest(field, current, known=known, **_arguments_of([run]), **watch)
 
 
-def results_of(comparison: Comparison, shot: Shot) -> list[Result]:
-    """In real light each camera gathers its own number of electrons; all are shown in one unit."""
-    results, conditions = (
-        [],
-        (comparison.conditions or hbe_sim.Conditions()).replace(luminance_of=None),
-    )
+def results_of(
+    comparison: Comparison, shot: Shot, window: Window | None, link: Link
+) -> list[Result]:
+    """Each entry that has a reconstruction. For a sequence, it is filmed at its own exposure."""
+    results, recipe, is_corrected = [], shot.recipe, comparison.correct_faults
     for entry in comparison.entries:
-        if entry.reconstruction is not None:
-            own, shown = (
-                conditions.light(np.ones((1, 1)), each.capture.camera).item()
-                for each in (entry, shot)
-            )
-            light = hbe_sim.develop(entry.reconstruction, entry.capture, rotate=False)
-            title = entry.title + ", corrected" * comparison.correct_faults
+        if entry.reconstruction is None or entry.picture is None:
+            continue
+        method, light, binning = hbe_sim.get_method(entry.reconstruction.method), entry.picture, 1
+        design, conditions = entry.design, entry.conditions
+        if recipe and design and conditions:
+            if recipe.frames > 1 and window is None and not entry.levels:  # a bracket is no frame
+                link.label, link.fraction = f"Filming with {entry.title}", 0
+                captures = recipe.film(design, conditions, painted_mask(entry))
+                light = _pictures(captures, Run(method, entry.options, is_corrected), link)
+                binning = design.binning
+            # In real light each camera gathers its own number of electrons.
+            lit = recipe.conditions.replace(luminance_of=None)
+            own, shown = (lit.light([[1]], each.camera).item() for each in (design, recipe.design))
             light = light if own == shown else light * np.float32(shown / own)
-            results.append(Result(replace(entry, title=title), light, comparison.correct_faults))
+        named = replace(entry, title=entry.title + ", corrected" * is_corrected)
+        results.append(Result(named, light, is_corrected, binning, method))
     return results
+
+
+def painted_mask(entry: Entry) -> Array | None:
+    """The mask of a simulated entry whose design has none of its own."""
+    is_bare = entry.design is not None and entry.design.mask == "none"
+    return entry.capture.mask if is_bare and entry.capture.levels != (1,) else None
 
 
 def quick_picture(shot: Shot, link: Link) -> Array:
     """The shot as the default method restores it, with its ``fast`` preset if it has one."""
-    method, capture = hbe_sim.get_method(), shot.capture
-    options: Any = {
-        o.name: "fast" for o in method.options if o.name == "preset" and "fast" in o.choices
-    }
-    result = hbe_sim.reconstruct(capture, method, **options, **link.step())
-    return hbe_sim.develop(result, capture, rotate=False)
+    method = hbe_sim.get_method()
+    options = {o.name: "fast" for o in method.options if o.name == "preset" and "fast" in o.choices}
+    return _pictures(shot.captures, Run(method, options), link)
+
+
+def _pictures(captures: Sequence[Capture], run: Run, link: Link) -> Array:
+    frames = []
+    for index, capture in enumerate(captures):
+        settings = {
+            **run.options,
+            "correct_faults": run.correct_faults,
+            **link.step(index, len(captures)),
+        }
+        restored = hbe_sim.reconstruct(capture, run.method, **settings)
+        frames.append(hbe_sim.develop(restored, capture, rotate=False))
+    return stacked(frames)
 
 
 def _contest(field: Mapping[str, Recipe], current: Recipe, **settings: Any) -> Comparison:

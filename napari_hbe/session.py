@@ -148,11 +148,11 @@ class Session(QObject):
 
         self.simulating.start("Reading the frame", work, deliver)
 
-    def set_shot(self, source: Any, shot: Shot) -> None:
+    def set_shot(self, source: Any, shot: Shot, *, keep_paint: bool = True) -> None:
         """Show a new shot of the layer ``source``. Earlier results stay, and their runs go on."""
         self.shot, self.shot_source = shot, source
         contents = layers.shot_layers(shot)
-        is_painted = shot.recipe is not None and shot.recipe.painted is not None
+        is_painted = keep_paint and shot.recipe is not None and shot.recipe.painted is not None
         # A shot that arrives during a stroke must not wipe it.
         if self.stage.get(MASK) and (is_painted or self.pen.stroked_shape == shot.labels.shape):
             contents[MASK] = None, *contents[MASK][1:]
@@ -295,7 +295,7 @@ class Session(QObject):
             yield quick_picture(shot, link)
 
         def deliver(picture: Array) -> None:
-            self.stage.order(PICTURE, layers.picture_layer(shot, picture, PICTURE))
+            self.stage.order(PICTURE, layers.picture_layer(shot, picture, PICTURE, shot.binning))
             self.show(self.view)
 
         self._previewed = shot
@@ -313,7 +313,13 @@ class Session(QObject):
             found = run(**link.step())
             reasons = [f"{e.title} {e.status}" for e in found.entries if not e.reconstruction]
             yield (
-                Board(kind, shot, window, replace(found, entries=()), results_of(found, shot)),
+                Board(
+                    kind,
+                    shot,
+                    window,
+                    replace(found, entries=()),
+                    results_of(found, shot, window, link),
+                ),
                 reasons,
             )
 

@@ -1,7 +1,7 @@
 """A shot as the viewer holds it: the capture, how it was made, and what is drawn from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,10 @@ _SAMPLES = 128, 128
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recipe:
-    """The Sensor panel's settings. ``painted`` labels take the place of the design's pattern."""
+    """The Sensor panel's settings. ``painted`` labels take the place of the design's pattern.
+
+    More than one of ``frames`` make a sequence, with ``frame_rate`` of them a second.
+    """
 
     scene: Plane
     crop: Window | None
@@ -29,6 +32,8 @@ class Recipe:
     conditions: Conditions
     camera_file: str | None = None
     painted: Array | None = None
+    frames: int = 1
+    frame_rate: float = 30.0
 
     @property
     def light(self) -> Array:
@@ -37,15 +42,27 @@ class Recipe:
 
     @property
     def pixels(self) -> int:
-        """How many pixels are photographed."""
-        if self.crop is None:
-            return math.prod(self.scene.shape)
-        return math.prod(int(side.stop - side.start) for side in self.crop)
+        """How many pixels are photographed, in all its frames."""
+        sides = self.scene.shape if self.crop is None else [s.stop - s.start for s in self.crop]
+        return int(math.prod(sides)) * self.frames
 
     @property
     def mask(self) -> Array | None:
         """The exposures that were painted, if any."""
         return None if self.painted is None else exposures_of(self.painted, self.design.levels)
+
+    def film(self, design: Design, conditions: Conditions, mask: Array | None) -> list[Capture]:
+        """Its frames, through any design."""
+        if self.frames == 1:
+            return [hbe_sim.photograph(self.light, design, conditions, mask=mask)]
+        return hbe_sim.film(
+            self.light,
+            design,
+            conditions,
+            frames=self.frames,
+            frame_rate=self.frame_rate,
+            mask=mask,
+        )
 
     def as_shot(self) -> "Recipe":
         """With the exposure fixed at that of its shot, so that a contest chooses no other."""
@@ -68,21 +85,27 @@ class Recipe:
             and self.scene.original is other.scene.original
             and np.array_equal(self.scene.to_world, other.scene.to_world)
             and (self.crop, self.conditions) == (other.crop, other.conditions)
+            and (self.frames, self.frame_rate) == (other.frames, other.frame_rate)
             and self.has_sensor_of(other)
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shot:
-    """Label ``k`` in ``labels`` stands for ``levels[k - 1]``. ``truth`` is in colour for Bayer.
+    """One capture, or a sequence of them, with all that is drawn from it.
+
+    Label ``k`` in ``labels`` stands for ``levels[k - 1]``. ``truth`` is the picture on the scene's
+    grid, whose pixels are ``binning`` times smaller than those that ``to_world`` places. ``raw``
+    and ``clipping`` have an axis for a sequence's frames, and ``raw`` one for readouts before that.
 
     ``samples`` are a few thousand of its irradiances. A simulated shot has a ``recipe``. A real
     frame has ``origins`` and ``found``, as in `hbe_sim.Reading`, and ``given`` holds what the user
     said about it. It ``is_from_file`` if ``file`` and ``given`` are all it takes to read it again.
     """
 
-    capture: Capture
+    captures: tuple[Capture, ...]
     name: str
+    binning: int = 1
     recipe: Recipe | None = None
     file: Path | None = None
     given: Mapping[str, Any] = field(default_factory=dict)
@@ -95,12 +118,27 @@ class Shot:
     to_world: Array
     levels: tuple[float, ...]
     labels: Array = field(repr=False)
-    states: Array = field(repr=False)
+    raw: Array = field(repr=False)
+    clipping: Array = field(repr=False)
     truth: Array | None = field(repr=False)
     tone: Tone
     level_shares: tuple[float, ...]
     saturated_share: float
     underexposed_share: float
+
+    @property
+    def capture(self) -> Capture:
+        """Of a sequence, the first."""
+        return self.captures[0]
+
+    @property
+    def states(self) -> Array:
+        """The first frame of ``clipping``."""
+        return self.clipping if self.clipping.ndim == 2 else np.asarray(self.clipping[0])
+
+    def placement(self, window: Window | None = None, binning: int = 1) -> Array:
+        """Where a picture of ``window`` lies, if each of its pixels is so many of the scene's."""
+        return np.asarray(moved(self.to_world, window) @ _enlarging(binning / self.binning))
 
     @property
     def source(self) -> str | Path | None:
@@ -127,8 +165,23 @@ def is_same_camera(one: Camera, other: Camera) -> bool:
 
 def take_shot(recipe: Recipe) -> Shot:
     """Simulate, exactly as ``hbe-sim simulate`` would."""
-    capture = hbe_sim.photograph(recipe.light, recipe.design, recipe.conditions, mask=recipe.mask)
-    return shot_of(capture, recipe.scene.name, moved(recipe.scene.to_world, recipe.crop), recipe)
+    design, conditions = recipe.design, recipe.conditions
+    captures = recipe.film(design, conditions, recipe.mask)
+    to_world = moved(recipe.scene.to_world, recipe.crop) @ _enlarging(design.binning)
+    truth = hbe_sim.true_picture(recipe.light, design, conditions)
+    shot = shot_of(captures, recipe.scene.name, to_world, recipe, truth)
+    return replace(shot, binning=design.binning)
+
+
+def stacked(frames: Sequence[Array]) -> Array:
+    """A single picture as it is, and a sequence along a first axis."""
+    return np.stack(frames) if frames[1:] else frames[0]
+
+
+def _enlarging(factor: float) -> Array:
+    """The placement of pixels that are ``factor`` times as large, from the same corner."""
+    shift = (factor - 1) / 2
+    return np.array([(factor, 0, shift), (0, factor, shift), (0, 0, 1)])
 
 
 def moved(to_world: Array, window: Window | None) -> Array:
@@ -151,29 +204,42 @@ def exposures_of(labels: Array, levels: tuple[float, ...]) -> Array:
     return np.asarray(rising[labels - 1])
 
 
-def shot_of(capture: Capture, name: str, to_world: Array, recipe: Recipe | None = None) -> Shot:
-    """A capture with all that is drawn from it."""
+def shot_of(
+    captures: Sequence[Capture],
+    name: str,
+    to_world: Array,
+    recipe: Recipe | None = None,
+    truth: Array | None = None,
+) -> Shot:
+    """Without a ``truth``, that of the first capture is developed, if it has one."""
+    capture = captures[0]
     levels = _legend_levels(capture, recipe)
     between = np.sqrt(np.multiply(levels[:-1], levels[1:]))
     labels = (np.searchsorted(between, capture.mask) + 1).astype(np.uint8)
-    states = capture.underexposed.astype(np.uint8) * np.uint8(UNDEREXPOSED)
-    states[capture.saturated] = SATURATED
-    truth = None if capture.truth is None else hbe_sim.develop(capture.truth, capture, rotate=False)
+    states = [
+        np.where(c.saturated, SATURATED, c.underexposed * np.uint8(UNDEREXPOSED)) for c in captures
+    ]
+    if truth is None and capture.truth is not None:
+        truth = hbe_sim.develop(capture.truth, capture, rotate=False)
     samples = _samples(capture) if truth is None else sample_of(truth)
+    raw = stacked([each.raw for each in captures])
+    if capture.planes[1:]:
+        raw = np.stack([np.stack(each.planes) for each in captures], axis=1)
     return Shot(
         samples=samples,
-        capture=capture,
+        captures=tuple(captures),
         name=name,
         recipe=recipe,
         to_world=to_world,
         levels=levels,
         labels=labels,
-        states=states,
+        raw=raw,
+        clipping=stacked(states),
         truth=truth,
         tone=Tone(samples if truth is None else truth),
         level_shares=tuple(float(np.mean(labels == k + 1)) for k in range(len(levels))),
-        saturated_share=float(np.mean(states == SATURATED)),
-        underexposed_share=float(np.mean(states == UNDEREXPOSED)),
+        saturated_share=float(np.mean(states[0] == SATURATED)),
+        underexposed_share=float(np.mean(states[0] == UNDEREXPOSED)),
     )
 
 

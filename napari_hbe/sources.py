@@ -75,6 +75,10 @@ class Sources(QObject):
             self._frames.pop(layer, None)
         self.changed.emit()
 
+    def keep_reading(self, layer: Any, shot: Shot | None) -> None:
+        """Take a layer that is about to be added as a raw frame, last read as ``shot``."""
+        self._frames[layer] = shot
+
     def note_reading(self, layer: Any, shot: Shot) -> None:
         """Keep a frame's reading. Our reader's layer follows it, as its layout may have changed."""
         self._frames[layer] = shot

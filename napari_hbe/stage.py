@@ -50,6 +50,10 @@ class Stage:
         """The layer under ``key``, or None."""
         return self._layers.get(key)
 
+    def key_of(self, layer: Any) -> Hashable:
+        """None for a layer that is the user's."""
+        return next((key for key, ours in self._layers.items() if ours is layer), None)
+
     def order(self, key: Hashable, content: LayerData | None) -> None:
         """Have the layer under ``key`` hold ``content``, or go. With no data, it keeps its own."""
         self._orders[key] = content
@@ -125,7 +129,7 @@ class Stage:
 
     def forget(self, layer: Any) -> Hashable:
         """Note that the user deleted ``layer``, and give the key that it had, if any."""
-        key = next((key for key, ours in self._layers.items() if ours is layer), None)
+        key = self.key_of(layer)
         self._layers.pop(key, None)
         self._hidden.discard(layer)
         return key

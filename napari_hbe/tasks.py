@@ -98,6 +98,17 @@ class Worker(QObject):
             notify_error(cause)
         self.changed.emit()
 
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """A refusal in the block becomes a notification, and stays in the panel."""
+        try:
+            with collected_caveats() as caveats:
+                yield
+        except (hbe_sim.HbeError, MemoryError) as error:
+            self.fail(cause_of(error))
+        for caveat in caveats:
+            notify_warning(caveat)
+
     def _start_next(self) -> None:
         self.link = None
         self._timer.stop()

@@ -1,4 +1,4 @@
-"""Saving a layer's linear values, or the capture that it belongs to."""
+"""Saving a layer's linear values, the capture that it belongs to, or the whole workspace."""
 
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,11 @@ import hbe_sim
 from napari_hbe.balance import AS_SHOT, Balance, white_balance_of
 from napari_hbe.layers import MASK, Tag, tag_of
 from napari_hbe.pyramids import full_size
+from napari_hbe.readers import WORKSPACE_SUFFIX, current_session
 from napari_hbe.results import Result
 from napari_hbe.shots import Shot, exposures_of
 from napari_hbe.tasks import wait_for
+from napari_hbe.workspace import state
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -44,6 +46,16 @@ def write_capture(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
         )
     _protect_source(path, tag)
     wait_for(partial(tag.shot.capture.save, path))
+    return [path]
+
+
+def write_workspace(path: str, layers: list[Any]) -> list[str]:
+    """Write the whole state of the current viewer, whichever of its ``layers`` were chosen."""
+    if not path.lower().endswith(WORKSPACE_SUFFIX):
+        path += WORKSPACE_SUFFIX
+        if Path(path).exists():  # the dialog has not asked about this one
+            raise hbe_sim.FileError(f"{path} exists; to replace it, give its whole name")
+    state.save(current_session(), path)
     return [path]
 
 

@@ -11,6 +11,7 @@ from napari_hbe.panels.options import OptionForm
 from napari_hbe.panels.widgets import column, combo, discard, pick, tooltip
 
 Listing = Callable[[], Sequence[Method] | Sequence[MaskPattern]]
+_CAPTIONS = {"tile": {"layout": "level numbers"}}
 
 
 class Chooser(QWidget):
@@ -68,7 +69,9 @@ class Chooser(QWidget):
     def _show_options(self) -> None:
         entry = self.entries.get(self.name)
         if entry is not None and entry.name not in self.forms:
-            self.forms[entry.name] = OptionForm(entry.options, self._shown)
+            self.forms[entry.name] = OptionForm(
+                entry.options, self._shown, _CAPTIONS.get(entry.name)
+            )
             self.forms[entry.name].edited.connect(self.edited)
             self._layout.addWidget(self.forms[entry.name])
         for name, options in self.forms.items():

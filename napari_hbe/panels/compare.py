@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
 
 import hbe_sim
 from hbe_sim import Array, Window
 from napari_hbe import docks, drawing, probes
 from napari_hbe.boards import AS_SHOT, DESIGNS, Board
+from napari_hbe.curves import Curves, curves_of
 from napari_hbe.panels.panel import Activity, Panel
-from napari_hbe.panels.plots import PALETTE, BandPlot, ProfilePlot
+from napari_hbe.panels.plots import PALETTE, BandPlot, CurvePlot, ProfilePlot
 from napari_hbe.panels.scores import ScoreTable
-from napari_hbe.panels.widgets import Switch, button, combo, file_to_save, label, row
+from napari_hbe.panels.widgets import Switch, button, combo, file_to_save, label, row, with_tip
 from napari_hbe.repeating import command_of, export_report, has_name
 from napari_hbe.results import Result
 from napari_hbe.shots import Shot
@@ -28,9 +29,10 @@ _VIEWS = {
     RESULTS: "The truth and every result. Pan and zoom move them all.",
     ERRORS: "Each pixel's error, on one scale for all. An error of 1 is about just visible.",
 }
-_BANDS, _PROFILE = "Error by brightness", "Pixels"
+_BANDS, _CURVES, _PROFILE = "Error", "SNR and contrast", "Pixels"
 _PLOTS = {
     _BANDS: "Which result is best in the shadows, and which in the highlights.",
+    _CURVES: "Each sensor's signal-to-noise ratio and contrast detection, from dark to bright.",
     _PROFILE: "The values under the pointer, and along the middle row or a line that you draw.",
 }
 
@@ -48,6 +50,13 @@ class ComparePanel(Panel):
         self.note, self.verdict = label(wrap=True), label(wrap=True)
         self.captions, self.readings = label(), label()
         self.bands, self.plot = BandPlot(session), ProfilePlot(session)
+        self.curves = CurvePlot(session)
+        self.measured = with_tip(
+            QCheckBox("Measure on reconstructed patches"),
+            "Otherwise the curves are predicted for one pixel of the best level, which not every "
+            "pixel of a mask has. Measuring takes a few seconds for each sensor.",
+        )
+        self._plotted: object = None
         self.plots, self.views = Switch(_PLOTS), Switch(_VIEWS)
         self.plots.mark(_BANDS)
         self.draw = button("Draw a line", "Drag the line of the profile.", self._draw)
@@ -60,6 +69,7 @@ class ComparePanel(Panel):
         self.area.activated.connect(self._choose_group)
         self.views.group.buttonClicked.connect(self._choose_view)
         self.plots.group.buttonClicked.connect(self._show_plot)
+        self.measured.toggled.connect(self._show_plot)
         session.boards.changed.connect(self._show_results)
         session.shot_changed.connect(self._show_note)
         session.reconstructing.changed.connect(self._show_note)
@@ -77,6 +87,9 @@ class ComparePanel(Panel):
             self.body.addWidget(part)
         self.body.addWidget(self.bands, 1)
         self.body.addWidget(self.plot, 1)
+        self.body.addWidget(self.curves, 1)
+        self.body.addWidget(self.measured)
+        self.body.addWidget(Activity(self.session.measuring, patience=0.5, only_failures=True))
         self.body.addWidget(self.verdict)
         self.body.addWidget(self._pixel)
         self.body.addStretch()
@@ -115,8 +128,9 @@ class ComparePanel(Panel):
         has_truth = any(result.entry.error is not None for result in results)
         self.views.buttons[ERRORS].setEnabled(has_truth)
         self.plots.buttons[_BANDS].setEnabled(has_truth)
-        if results and not has_truth:
-            self.plots.mark(_PROFILE)
+        self.plots.buttons[_CURVES].setEnabled(any(result.entry.design for result in results))
+        if results and not self.plots.buttons[self.plots.marked].isEnabled():
+            self.plots.mark(_BANDS if has_truth else _PROFILE)
         self.readings.setMinimumHeight(self.readings.fontMetrics().height() * (4 + len(results)))
         board, has_rival = session.boards.shown, any(r.entry.is_baseline for r in results)
         verdict = " ".join(hbe_sim.verdict(board.comparison)) if board and has_rival else ""
@@ -136,11 +150,34 @@ class ComparePanel(Panel):
         self.note.setVisible(bool(self.note.text()))
 
     def _show_plot(self) -> None:
-        pages = {_BANDS: (self.bands, self.verdict), _PROFILE: (self.plot, self._pixel)}
-        for name, parts in pages.items():
-            is_shown = self.plots.buttons[name].isChecked() and bool(self.session.results())
-            for part in parts:
-                part.setVisible(is_shown)
+        page = self.plots.marked if self.session.results() else ""
+        shown_on: dict[Any, list[str]] = {
+            self.bands: [_BANDS],
+            self.curves: [_CURVES],
+            self.measured: [_CURVES],
+            self.verdict: [_BANDS, _CURVES],
+            self.plot: [_PROFILE],
+            self._pixel: [_PROFILE],
+        }
+        for part, pages in shown_on.items():
+            part.setVisible(page in pages)
+        if page == _CURVES:
+            self._plot_curves()
+
+    def _plot_curves(self) -> None:
+        results, is_measured = self.session.results(), self.measured.isChecked()
+        shot, request = self._shot, (tuple(results), is_measured)
+        if shot is None or request == self._plotted:
+            return
+
+        def work(link: Link) -> Iterator[Curves]:
+            yield curves_of(shot, results, link, measured=is_measured)
+
+        self._plotted = request
+        self.session.measuring.cancel()
+        self.curves.show_curves(Curves([], is_real=False), [])
+        deliver = partial(self.curves.show_curves, colours=_colours(results))
+        self.session.measuring.start("Measuring", work, deliver)
 
     def _show_view(self) -> None:
         self.views.mark(self.session.view)
@@ -161,11 +198,17 @@ class ComparePanel(Panel):
             self.plot.show_lines([], "")
             return
         points, where = self._line(shot)
+        along = partial(
+            probes.profile_of, points=points @ shot.to_world[:2, :2].T + shot.to_world[:2, 2]
+        )
         lines: list[tuple[Array, str | None]] = []
         if shot.truth is not None:
-            lines.append((probes.values_at(shot.truth, None, points), None))
+            lines.append((along(shot.truth, shot.placement(), rgb=shot.truth.ndim == 3), None))
         for result, colour in zip(results, _colours(results), strict=True):
-            lines.append((probes.values_at(result.light, self._window, points), colour))
+            to_world = shot.placement(self._window, result.binning)
+            lines.append(
+                (along(result.light, to_world, rgb=bool(result.entry.capture.cfa)), colour)
+            )
         self.plot.show_lines(lines, f"pixels along {where}{', green' * bool(shot.capture.cfa)}")
 
     def _line(self, shot: Shot) -> tuple[Array, str]:
@@ -237,10 +280,12 @@ def _note(board: Board | None) -> str:
     if board.shot.truth is None:
         return "A real frame has no truth to score against."
     recipe, entries = board.shot.recipe, board.comparison.entries
-    if recipe is None or board.kind == DESIGNS:
+    if recipe is None:
         return ""
     others = ", ".join(e.title for e in entries if e.mask == "regular" != board.terms.mask)
-    notes = [f"{others}: a second shot was taken, through a regular mask."] * bool(others)
+    notes = ["The scores are those of the first frame."] * (recipe.frames > 1)
+    if others and board.kind != DESIGNS:
+        notes.append(f"{others}: a second shot was taken, through a regular mask.")
     if board.kind == AS_SHOT and entries[1:] and not recipe.conditions.is_fixed:
         notes.append("These share one exposure. Run all gives each method its own best.")
     return "\n".join(notes)

@@ -55,6 +55,12 @@ class OptionForm(QWidget):
                 values[name] = value
         return values
 
+    def as_typed(self) -> dict[str, Any]:
+        """What the controls hold, unchecked, where that is not the default."""
+        typed = {name: _read(widget) for name, widget in self._widgets.items()}
+        defaults = {name: option.default for name, option in self._options.items()}
+        return {k: v for k, v in typed.items() if _text(v) != _text(defaults[k]).strip()}
+
     def add_heading(self, text: str, before: str) -> None:
         """Put a line of bold text above an option's control."""
         heading, holder = label(text), cast(Any, self.controls[before].parent())

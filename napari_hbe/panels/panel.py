@@ -1,8 +1,7 @@
 """What the panels have in common: a scrolling body, actions that stay in sight, the exposure."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self, cast
 
 from qtpy.QtCore import QSize, Qt
@@ -10,7 +9,6 @@ from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidg
 
 import hbe_sim
 from napari_hbe.docks import RECONSTRUCT
-from napari_hbe.notices import cause_of, collected_caveats, notify_warning
 from napari_hbe.panels.display import DisplayBar
 from napari_hbe.panels.widgets import button, column, label, row
 from napari_hbe.results import Run
@@ -46,6 +44,7 @@ class Panel(QWidget):
         super().__init__()
         self.session = session
         self.worker: Worker = getattr(session, self.WORKER)
+        self.reporting = self.worker.reporting
         self.activity, self.display = Activity(self.worker), DisplayBar(session)
         self.status = self.activity.status
         content = QWidget()
@@ -82,16 +81,12 @@ class Panel(QWidget):
         """Mark the panel's main button."""
         action.setStyleSheet(_MAIN_BUTTON)
 
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        """A refusal in the block becomes a notification, and stays in the panel."""
-        try:
-            with collected_caveats() as caveats:
-                yield
-        except (hbe_sim.HbeError, MemoryError) as error:
-            self.worker.fail(cause_of(error))
-        for caveat in caveats:
-            notify_warning(caveat)
+    def state(self) -> dict[str, Any]:
+        """What a workspace keeps of the panel."""
+        return {}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """The inverse of `state`."""
 
 
 class Activity(QWidget):

@@ -1,4 +1,4 @@
-"""The SNR curve, the error by brightness and the line profile, in the colours of napari's theme."""
+"""The SNR curves, the error by brightness and the line profile, in napari's theme."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +16,7 @@ from qtpy.QtCore import QSize
 
 from hbe_sim import Array, Band
 from napari_hbe.coverage import CLIPPED, Coverage
+from napari_hbe.curves import Curves
 from napari_hbe.layers import STATE_COLOURS, level_colours
 from napari_hbe.panels.widgets import with_tip
 from napari_hbe.session import Session
@@ -27,12 +28,14 @@ _FONT_POINTS = 8
 _BAR_OPACITY = 0.8
 _KEYED_LEVELS = 4
 _LEAST_SNR = -10
-_LEFT, _RIGHT, _BOTTOM, _TOP = 52, 10, 36, 20
+_LEFT, _BOTTOM, _TOP = 52, 36, 20
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Plot(FigureCanvasQTAgg):
     """One pair of axes. Fixed margins and ticks in plain text let it keep up with the controls."""
+
+    RIGHT = 10
 
     def __init__(self, session: Session) -> None:
         super().__init__(Figure(dpi=96))  # type: ignore[no-untyped-call]
@@ -58,8 +61,9 @@ class Plot(FigureCanvasQTAgg):
     def paintEvent(self, event: Any) -> None:
         if self.figure.stale:
             width, height = max(self.width(), 100), max(self.height(), 100)
-            corners = (_LEFT / width, _BOTTOM / height), (1 - _RIGHT / width, 1 - _TOP / height)
-            self.axes.set_position(Bbox(corners))
+            corners = (_LEFT / width, _BOTTOM / height), (1 - self.RIGHT / width, 1 - _TOP / height)
+            for axes in self.figure.axes:
+                axes.set_position(Bbox(corners))
             FigureCanvasAgg.draw(self)  # type: ignore[no-untyped-call]
         super().paintEvent(event)  # type: ignore[no-untyped-call]
 
@@ -69,9 +73,10 @@ class Plot(FigureCanvasQTAgg):
         ink, paper, legend = theme.text.as_hex(), theme.background.as_hex(), self.axes.get_legend()
         self.figure.set_facecolor(paper)
         self.axes.set_facecolor(paper)
-        self.axes.tick_params(colors=ink, labelsize=_FONT_POINTS, length=0)
+        for axes in self.figure.axes:
+            axes.tick_params(colors=ink, labelsize=_FONT_POINTS, length=0)
         self.axes.grid(color=ink, alpha=0.15, linewidth=0.6)
-        labels = [self.axes.xaxis.label, self.axes.yaxis.label]
+        labels = [self.axes.xaxis.label, *(axes.yaxis.label for axes in self.figure.axes)]
         for text in labels + (legend.get_texts() if legend else []):
             text.set(color=ink, fontsize=_FONT_POINTS)
         for line in [*self.axes.lines, *(legend.get_lines() if legend else [])]:
@@ -171,6 +176,47 @@ class BandPlot(Plot):
         if seen := [band.low for bands, _ in rows for band in bands if band.snr > _LEAST_SNR]:
             self.axes.set_xlim(left=min(seen))
             self.axes.set_ylim(bottom=max(self.axes.get_ylim()[0], _LEAST_SNR))
+        self.draw_idle()
+
+
+class CurvePlot(Plot):
+    """Each sensor's SNR, and dashed its contrast detection. The table above it is its legend."""
+
+    RIGHT = 46
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.axes.set(xlim=(0.1, 10), xscale="log", ylabel="SNR (dB), solid")
+        self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        _mark_decades(self.axes.xaxis)
+        self.detection: Any = self.axes.twinx()
+        self.detection.spines[:].set_visible(False)
+        self.detection.set(ylim=(0, 104), yticks=(0, 50, 100), ylabel="detection (%), dashed")
+        self._follow_theme()
+        with_tip(
+            self,
+            "The solid lines give each sensor's signal-to-noise ratio (SNR), which dips where one "
+            "level or readout hands over to the next. The dashed ones give the probability that "
+            "two pixels tell two greys apart. The definitions follow open implementations, not "
+            "the standards' texts.",
+        )
+
+    def show_curves(self, curves: Curves, colours: Sequence[str]) -> None:
+        """Plot each sensor in its colour, from where the first of them sees anything."""
+        for old in [*self.axes.lines, *self.detection.lines]:
+            old.remove()
+        rows = [(one, colour) for one, colour in zip(curves.each, colours, strict=True) if one]
+        for one, colour in rows:
+            self.axes.plot(one.luminance, np.maximum(one.snr, -99), color=colour, linewidth=1.5)
+            self.detection.plot(one.luminance, 100 * one.detection, "--", color=colour, linewidth=1)
+        seen = [one.luminance[one.snr > 0] for one, _ in rows]
+        if any(map(len, seen)):
+            self.axes.set_xlim(np.concatenate(seen).min() / 2, np.concatenate(seen).max() * 2)
+            self.axes.set_ylim(
+                0, 1.15 * max(one.snr[np.isfinite(one.snr)].max(initial=1) for one, _ in rows)
+            )
+        unit = "luminance (cd/m²)" if curves.is_real else "light, over the scene's white"
+        self.axes.xaxis.label.set_text(unit)
         self.draw_idle()
 
 

@@ -1,6 +1,6 @@
 """The Reconstruct panel: run any registered method on the shot, and save its result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,16 @@ from hbe_sim import Method
 from napari_hbe import docks, drawing, writers
 from napari_hbe.panels.chooser import Chooser
 from napari_hbe.panels.panel import Activity, Panel
-from napari_hbe.panels.widgets import button, combo, fields, file_to_save, label, row, with_tip
+from napari_hbe.panels.widgets import (
+    button,
+    combo,
+    fields,
+    file_to_save,
+    label,
+    pick,
+    row,
+    with_tip,
+)
 from napari_hbe.results import Result, Run
 from napari_hbe.tasks import Link
 
@@ -83,6 +92,24 @@ class ReconstructPanel(Panel):
         """A method with the settings that it has here; by default the one in the list."""
         method = method or hbe_sim.get_method(self.method.name)
         return Run(method, self.method.options(method.name), self.correct_faults.isChecked())
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "method": self.method.name,
+            "options": {name: form.as_typed() for name, form in self.method.forms.items()},
+            "correct_faults": self.correct_faults.isChecked(),
+            "in_rectangle": self.area.currentData(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.method.refresh()
+        first = self.method.name
+        for name, options in state["options"].items():
+            if name in self.method.entries:
+                self.method.choose(name, options)
+        self.method.choose(state["method"] if state["method"] in self.method.entries else first)
+        self.correct_faults.setChecked(state["correct_faults"])
+        pick(self.area, state["in_rectangle"])
 
     def _run_one(self) -> None:
         self._start([self.method.entries[self.method.name]])

@@ -29,7 +29,9 @@ _DESIGNS = {
     "a multiple of the plain sensor's time.",
     "PU21": _PU21,
     "Clips": "The share of the scene that is too bright for every level.",
+    "Bits": "The bits that are read for each pixel.",
 }
+_COLOUR_ERROR = {"ΔE": "The mean colour error (CIEDE2000). Lower is better, and 1 is just visible."}
 
 
 class ScoreTable(Table):
@@ -54,7 +56,12 @@ class ScoreTable(Table):
             ]
             for entry, colour in zip(comparison.entries, colours, strict=True)
         ]
-        self.fill(_DESIGNS if is_of_designs else _METHODS, rows)
+        columns = _DESIGNS if is_of_designs else _METHODS
+        if any(entry.ciede2000 is not None for entry in comparison.entries):
+            columns = columns | _COLOUR_ERROR
+            for cells, entry in zip(rows, comparison.entries, strict=True):
+                cells.append(Figure(entry.ciede2000, "{:.1f}"))
+        self.fill(columns, rows)
 
 
 def _name(entry: Entry, colour: str, comparison: Comparison) -> QTableWidgetItem:
@@ -76,4 +83,5 @@ def _of_design(entry: Entry, comparison: Comparison) -> list[Figure]:
     shutter = Figure(float(f"{ratio:.2g}"), "{:g}×")
     if comparison.conditions and comparison.conditions.is_timed:
         shutter = Figure(entry.shutter_time, seconds_text(entry.shutter_time))
-    return [shutter, Figure(entry.pu21_psnr, "{:.2f}"), Figure(entry.clipped_share, "{:.1%}")]
+    figures = entry.pu21_psnr, entry.clipped_share, entry.bits_per_pixel
+    return [shutter, *map(Figure, figures, ("{:.2f}", "{:.1%}", "{:.3g}"))]

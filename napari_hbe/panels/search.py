@@ -1,6 +1,6 @@
 """The Search panel: look for the best mask for the open scene, and try what it finds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qtpy.QtWidgets import QFileDialog
@@ -62,6 +62,15 @@ class SearchPanel(Panel):
     def _sensor(self) -> Any:
         kept = self.session.panels.get(docks.SENSOR)
         return kept or docks.dock(self.session.viewer, docks.SENSOR)[1]
+
+    def state(self) -> dict[str, Any]:
+        return {"settings": self.settings.as_typed(), "found": self.found}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.settings.show_values(state["settings"])
+        found = state["found"]
+        if isinstance(found, Recommendation) and all(c.design for c in found.ranking):
+            self._show(found)
 
     def _start(self) -> None:
         with self.reporting():

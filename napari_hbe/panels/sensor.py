@@ -1,9 +1,9 @@
 """The Sensor panel: design a sensor and photograph a scene, or describe a real sensor's frame."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QCheckBox
 from superqt.utils import QSignalDebouncer
 
 import hbe_sim
-from napari_hbe import coverage, designs, docks
-from napari_hbe.layers import CLIPPING, MASK, PICTURE, RAW
+from napari_hbe import coverage, docks
+from napari_hbe.layers import CLIPPING, MASK, PICTURE, RAW, tag_of
 from napari_hbe.panels.design import DesignForm
 from napari_hbe.panels.frame import FrameForm
 from napari_hbe.panels.legend import Legend
@@ -26,16 +26,17 @@ from napari_hbe.panels.widgets import (
     button,
     column,
     discard,
-    file_to_open,
     file_to_save,
     label,
     row,
     seconds_text,
     with_tip,
 )
+from napari_hbe.readers import WORKSPACE_SUFFIX
 from napari_hbe.shots import Recipe
 from napari_hbe.tasks import Link
 from napari_hbe.views import SCENE
+from napari_hbe.workspace import state as workspace
 
 LIVE_PIXELS = 1_100_000
 _LIVE_DELAY_MILLISECONDS = 120
@@ -93,8 +94,12 @@ class SensorPanel(Panel):
             self._compare,
         )
         self.search = button("Search…", "Look for the best design for this scene.", self._search)
-        self.load = button("Load…", "Load a design file.", self._load)
-        self.save = button("Save…", "Save this design, as the command line reads it.", self._save)
+        self.keep = button(
+            "Save all…",
+            "Save the scene, the designs, the settings and the results in one workspace file. "
+            "Drop that on the window to come back to them.",
+            self._keep,
+        )
         self.pins, self.legend, self.views = PinList(session.pins), Legend(session), Switch(_VIEWS)
         self.range = with_tip(
             label(wrap=True),
@@ -108,7 +113,7 @@ class SensorPanel(Panel):
         self.body.addWidget(self.form)
         self.body.addLayout(self._frame_forms)
         self.body.addStretch()
-        self._design_actions = row(self.pin, self.compare, self.search, self.load, self.save)
+        self._design_actions = row(self.pin, self.compare, self.search, self.keep)
         self.previewing = Activity(self.session.previewing, _PATIENCE_SECONDS, only_failures=True)
         self.footer.insertWidget(0, self.range)
         self.footer.insertWidget(1, self.plot)
@@ -155,6 +160,17 @@ class SensorPanel(Panel):
         self.form.show_design(design, origin)
         self._simulate()
 
+    def state(self) -> dict[str, Any]:
+        return self.form.state() | {"live": self.live.isChecked()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """The shot comes from the workspace too, so none is taken."""
+        self.form.restore(state)
+        self.live.setChecked(state["live"])
+        with suppress(hbe_sim.HbeError):
+            self._followed = self._request()
+        self._plot()
+
     def _request(self) -> Any:
         """All that decides the shot, in a form that compares equal while nothing has changed."""
         if self.frame is not None:
@@ -164,6 +180,7 @@ class SensorPanel(Panel):
             recipe = self.recipe()
             painted = None if recipe.painted is None else hash(recipe.painted.tobytes())
             settings = recipe.design, recipe.camera_file, recipe.conditions, recipe.crop, painted
+            settings += recipe.frames, recipe.frame_rate
         plane = self.source.plane()
         return id(self.session.sources.current), self.source.level_index, plane.index, settings
 
@@ -263,16 +280,11 @@ class SensorPanel(Panel):
     def _search(self) -> None:
         docks.bring_up(self.session.viewer, docks.SEARCH)
 
-    def _load(self) -> None:
+    def _keep(self) -> None:
         with self.reporting():
-            if file := file_to_open(self, "Load a design", "Designs (*.toml)"):
-                self.form.show_design(hbe_sim.load_design(file), Path(file).name)
-
-    def _save(self) -> None:
-        with self.reporting():
-            design, painted = self.form.design(), self.form.painted()
-            if file := file_to_save(self, "Save the design", "design.toml", {".toml": "Designs"}):
-                designs.save_design(design, painted, file)
+            kinds = {WORKSPACE_SUFFIX: "Workspaces"}
+            if file := file_to_save(self, "Save the workspace", f"work{WORKSPACE_SUFFIX}", kinds):
+                workspace.save(self.session, file)
                 self.worker.tell(f"Saved {file}")
 
     def _show_tile(self, is_open: bool) -> None:
@@ -303,6 +315,8 @@ class SensorPanel(Panel):
             part.setVisible(self.frame is None)
         self.views.buttons[SCENE].setVisible(self.frame is None)
         self.read.setVisible(self.frame is not None)
+        tag = None if layer is None else tag_of(layer.metadata)
+        self.form.conditions.show_scene(hbe_sim.scene_conditions((tag and tag.source) or ""))
         self._source = layer
         if earlier != (layer, self.frame is not None):
             self.worker.tell("")

@@ -37,7 +37,7 @@ class Table(QTableWidget):
             for place, cells in enumerate(rows):
                 self.setItem(place, index, cells[index])
             texts = [title, *(cells[index].text() for cells in rows)]
-            across.resizeSection(index, max(map(self.fontMetrics().horizontalAdvance, texts)) + 16)
+            across.resizeSection(index, max(map(self.fontMetrics().horizontalAdvance, texts)) + 10)
         across.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.setSortingEnabled(is_sorted)
         height = max(len(rows), 1) * _ROW_HEIGHT

@@ -208,6 +208,11 @@ class Switch(QWidget):
             self.group.addButton(control)
         column(self).addWidget(row(*self.buttons.values()))
 
+    @property
+    def marked(self) -> str:
+        """The name of the button that is down; empty if none is."""
+        return next((name for name, control in self.buttons.items() if control.isChecked()), "")
+
     def mark(self, name: str) -> None:
         """Press this button, or none if there is no such."""
         self.group.setExclusive(False)

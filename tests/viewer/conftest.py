@@ -48,10 +48,9 @@ def scene_file(tmp_path_factory):
 def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     """The window as ``hbe-sim view ramp.exr`` opens it, with Live turned off."""
     from napari.utils.notifications import notification_manager
-    from qtpy.QtCore import QEvent, QSize
-    from qtpy.QtWidgets import QApplication, QDialog
+    from qtpy.QtCore import QSize
+    from qtpy.QtWidgets import QDialog
 
-    from napari_hbe.tone import Display
 
     gc.freeze()  # napari collects garbage whenever a layer is removed
     monkeypatch.setattr("napari_hbe.launch._LEAST_WINDOW", QSize(*WINDOW))
@@ -68,16 +67,7 @@ def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     for worker in hand.session.workers:
         worker.cancel()
     hand.wait()
-    viewer.window.remove_dock_widget("all")
-    while hand.session.panels:
-        hand.session.panels.popitem()[1].deleteLater()
-    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    hand.session.pins.recipes.clear()
-    viewer.canvas.grid.enabled = False
-    viewer.dims.ndisplay = 2
-    viewer.layers.clear()
-    hand.session.set_display(Display())
-    hand.until(hand.is_idle)
+    hand.forget_everything()
 
 
 @pytest.fixture
@@ -113,16 +103,45 @@ class Hand:
         self.canvas = viewer.window._qt_viewer.canvas.native
         self._monkeypatch, self._left, self._keys = monkeypatch, Qt.MouseButton.LeftButton, Qt.Key
 
+    sensor = property(lambda self: self.session.panels["Sensor"])
+    reconstruct = property(lambda self: self.session.panels["Reconstruct"])
+    compare = property(lambda self: self.session.panels["Compare"])
+    form = property(lambda self: self.sensor.form)
+
     def launch(self, source):
         from napari_hbe.launch import furnish
         from napari_hbe.readers import read_layer
+        from napari_hbe.session import session_of
 
         self.window.setUpdatesEnabled(False)
         furnish(self.viewer, read_layer(source))
-        self.sensor, self.reconstruct, self.compare = self.viewer.window.dock_widgets.values()
-        self.session, self.form = self.sensor.session, self.sensor.form
+        self.session = session_of(self.viewer)
         self.window.resize(*WINDOW)
         self.wait()
+
+    def forget_everything(self):
+        """Leave the window as a new one would be."""
+        from qtpy.QtCore import QEvent
+        from qtpy.QtWidgets import QApplication
+
+        from napari_hbe.tone import Display
+
+        self.viewer.window.remove_dock_widget("all")
+        while self.session.panels:
+            self.session.panels.popitem()[1].deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        self.session.pins.recipes.clear()
+        self.session.pins.unusable.clear()
+        self.viewer.canvas.grid.enabled = False
+        self.viewer.dims.ndisplay = 2
+        self.layers.clear()
+        self.session.set_display(Display())
+        self.until(self.is_idle)
+
+    def reopen(self, workspace):
+        """Drop a workspace on a window that has neither layers nor panels."""
+        self.forget_everything()
+        self.drop(workspace)
 
     def look(self):
         """Let the window draw. With no graphics card that is slow, so it waits to be asked."""
@@ -143,7 +162,8 @@ class Hand:
     def wait(self):
         """Until the last edit has been followed, and all the work is done."""
         self.qtbot.wait(1)
-        self.sensor.soon.flush()
+        if "Sensor" in self.session.panels:
+            self.sensor.soon.flush()
         self.until(self.is_idle)
         self.qtbot.wait(1)
         self.until(self.is_idle)
@@ -184,15 +204,18 @@ class Hand:
         self.qtbot.keyClick(field, self._keys.Key_Enter)
 
     def unfold(self, fold):
-        self.sensor.scroller.ensureWidgetVisible(fold.toggleButton())
-        self.click(fold.toggleButton())
+        self.reach(fold.toggleButton())
+
+    def reach(self, control):
+        """Scroll the Sensor panel to a control, and click it."""
+        self.sensor.scroller.ensureWidgetVisible(control)
+        self.click(control)
 
     def paint_tile(self, brush, *cells):
         editor = self.form.tile
         self.wait()
         for control in (editor.brushes[brush], *map(editor.cells.get, cells)):
-            self.sensor.scroller.ensureWidgetVisible(control)
-            self.click(control)
+            self.reach(control)
 
     def tick(self, box):
         from qtpy.QtCore import QPoint

@@ -44,8 +44,10 @@ class Listener(event.Listener):
 def simulate():
     event.register("numba:compile", Listener())
     sensor = napari.current_viewer().window.dock_widgets["Sensor (hbe-sim)"]
-    sensor.worker.changed.connect(lambda: sensor.worker.link or look())
     sensor.simulate.click()
+    timer = QTimer(sensor)
+    timer.timeout.connect(lambda: any(worker.link for worker in sensor.session.workers) or look())
+    timer.start(20)
 
 def look():
     viewer = napari.current_viewer()

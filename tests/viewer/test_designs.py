@@ -51,7 +51,7 @@ def test_from_a_sample_to_two_designs_compared_and_one_run_by_the_command_line(
 
     hand.tab("Sensor")
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "mine"), ""))
-    hand.click(hand.sensor.save)
+    hand.click(hand.form.save)
     assert hbe_sim.load_design(tmp_path / "mine.toml") == design
     window = ",".join(f"{side.start}:{side.stop}" for side in crop)
     flags = "--design", tmp_path / "mine.toml", "--crop", window, "-o", tmp_path / "shot.sve"
@@ -98,15 +98,15 @@ def test_a_design_file_sets_every_control_and_is_saved_again_whole(hand, camera,
     design = hbe_sim.Design(own, "shuffled", (1, 10 / 3), {"shares": (3, 1)}, "GBRG", **extras)
     design.save(tmp_path / "first.toml")
     hand.answer_dialog("getOpenFileName", (str(tmp_path / "first.toml"), ""))
-    hand.click(hand.sensor.load)
+    hand.click(hand.form.load)
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "second.toml"), ""))
-    hand.click(hand.sensor.save)
+    hand.click(hand.form.save)
     again = hbe_sim.load_design(tmp_path / "second.toml")
     assert again == design
     np.testing.assert_array_equal(again.camera.prnu_map, own.prnu_map)
 
     (tmp_path / "first.toml").write_text("mask = 'rows'")
-    hand.click(hand.sensor.load)
+    hand.click(hand.form.load)
     assert "the design has no camera" in hand.notifications[-1]
     assert hand.form.design() == design
 
@@ -124,7 +124,7 @@ def test_a_camera_and_a_painted_mask_are_saved_as_the_command_line_reads_them(ha
     hand.layers["Mask"].paint((20, 20), 1)
     hand.simulate()
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "painted.toml"), ""))
-    hand.click(hand.sensor.save)
+    hand.click(hand.form.save)
     moved = tmp_path.rename(tmp_path.with_name("sent to a colleague"))
     tmp_path.mkdir()
     flags = "--design", moved / "painted.toml", "-o", tmp_path / "shot.sve"

@@ -31,7 +31,7 @@ def test_the_manifest_is_valid_and_offers_what_the_core_does(screen):
     assert [sample.key for sample in offers.sample_data] == list(hbe_sim.list_scenes())
     claimed = {pattern.removeprefix("*") for pattern in offers.readers[0].filename_patterns}
     lab = set(hbe_sim.FRAME_SUFFIXES) - {".tif", ".tiff", ".png", ".npy"}
-    assert claimed == {".exr", ".hdr", ".pfm", *captures.CAPTURE_SUFFIXES, *lab}
+    assert claimed == {".exr", ".hdr", ".pfm", ".hbe", *captures.CAPTURE_SUFFIXES, *lab}
     assert claimed == set(readers.SUFFIXES)
 
 

@@ -38,7 +38,7 @@ def test_a_tile_is_typed_with_either_separator_and_shown_in_one_form(hand):
     hand.type(layout, "3 2; 1 0")
     assert editor.exposures.text() == "512 64 / 8 1"
     hand.type(editor.exposures, "1 8; 8")
-    assert "rows" in hand.notifications[-1]
+    assert "row 2" in hand.notifications[-1]
 
 
 def test_a_click_that_changes_nothing_keeps_the_sensor_of_any_array(hand, camera):

@@ -24,7 +24,7 @@ def view(
         str | None,
         typer.Argument(
             metavar="[FILE]",
-            help="A scene, builtin:NAME, or a sensor's frame. Default: a sample.",
+            help="A scene, builtin:NAME, a sensor's frame or a workspace. Default: a sample.",
         ),
     ] = None,
     *,

@@ -1,0 +1,1 @@
+"""The whole state of the viewer in one portable file."""
