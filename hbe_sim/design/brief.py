@@ -16,7 +16,8 @@ from hbe_sim.model.mechanism import OPTICAL
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 
-_STOPS_TRIED = np.r_[-12:-3:2, -3:12:0.75]  # over the exposure that just holds the brightest light
+_ELECTRONS = 2.0 ** np.arange(-24, 40, 1 / 8)  # at level 1, where the SNR is worked out
+_STOPS_TRIED = np.r_[-12:-3:2, -3:12:1.0]  # over the exposure that just holds the brightest light
 _TOLERATED_BLUR = 2.0  # pixels
 _LEAK_LEFT = 0.1  # the share of a leak that `correct_faults` leaves as error, roughly
 
@@ -44,8 +45,9 @@ class Brief:
         return dynamic_range(design, min_snr=self.min_snr, exposure_time=self.unit_time(design))
 
     def profile(self, scene: Array) -> SceneProfile:
-        """A colour sensor measures each colour at about every second pixel."""
-        step = 2 if self.sensor.cfa else 1
+        """Of the scene as densely as the sensor samples one colour."""
+        colours = len(self.sensor.cfa.filters) if self.sensor.cfa else 1
+        step = round(math.sqrt(colours)) * self.sensor.binning
         truth = Contender(scene, self.sensor, self.conditions).truth
         return SceneProfile.of(Cfa.sample(truth, None)[::step, ::step])
 
@@ -54,7 +56,8 @@ class Brief:
     ) -> Array:
         """The mean PU21-PSNR for each row of ``shares``, with each scene at its best exposure."""
         design, motion = self.with_levels(levels), self.conditions.motion
-        curve = snr_curve(design, exposure_time=self.unit_time(design))
+        seconds = self.unit_time(design)
+        curve = snr_curve(design, irradiance=_ELECTRONS / seconds, exposure_time=seconds)
         longest = 1.0 if self.conditions.shutter_time else math.inf
         if motion and (speed := math.hypot(*motion.pan)):
             longest = min(longest, _TOLERATED_BLUR / speed / (self.conditions.shutter_time or 1.0))

@@ -1,5 +1,6 @@
 """A design search's files: the design itself, a table and a page."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from hbe_sim.evaluation.spectrum import mask_spectrum
 from hbe_sim.registry.discovery import get_method
 from hbe_sim.reports.files import write_report_files
 from hbe_sim.reports.pages import MUTED, PALETTE, figure_uri, image_uri, new_plot, render_page
+from hbe_sim.reports.tables import Column, Table
 
 DESIGN = "design.toml"
 COLUMNS = (
@@ -41,13 +43,16 @@ def write_design_report(found: Recommendation, folder: PathLike) -> Path:
     """
     shown = {"Best mask": found.mask, "Plain sensor": found.plain, "Paper's mask": found.paper}
     curves = {label: _curve(candidate, found) for label, candidate in shown.items()}
+    by_scene = [Column("Scene", str)] + [
+        Column(label, partial(_held_out, candidate), "{:.2f}") for label, candidate in shown.items()
+    ]
     page = render_page(
         "design.html",
         found=found,
         camera=found.design.camera,
         method=f"{found.method} {settings_text(found.options)}".strip(),
-        shown=shown,
-        top={name: max(c.held_out[name] for c in shown.values()) for name in found.mask.held_out},
+        ranking=ranking_table(found),
+        held_out=Table(by_scene, [*found.mask.held_out, "Mean"], lambda scene: scene == "Mean"),
         dips=curves["Best mask"].dips,
         snr_plot=_range_plot(curves, "snr", "SNR of the best level, dB", found.min_snr),
         usable_plot=_range_plot(curves, "usable_share", "Share of usable pixels"),
@@ -57,6 +62,22 @@ def write_design_report(found: Recommendation, folder: PathLike) -> Path:
     report = write_report_files(folder, page, COLUMNS, _rows(found))
     found.design.save(report.with_name(DESIGN))
     return report
+
+
+def ranking_table(found: Recommendation) -> Table:
+    """The candidates by their PU21-PSNR on the scenes of the search."""
+    columns = [
+        Column("Design", str),
+        Column("", found.remark),
+        Column("Stops", lambda candidate: candidate.stops, "{:.1f}"),
+        Column("Searched, dB", lambda candidate: candidate.search_score, "{:.2f}", max),
+        Column("Held out, dB", lambda candidate: candidate.held_out_score, "{:.2f}"),
+    ]
+    return Table(columns, found.ranking, lambda c: c is found.plain or c is found.paper)
+
+
+def _held_out(candidate: Candidate, scene: str) -> float | None:
+    return candidate.held_out.get(scene, candidate.held_out_score)
 
 
 def _rows(found: Recommendation) -> list[dict[str, Any]]:

@@ -68,27 +68,14 @@ def compare(
     mask, levels, mask_options, cfa, mechanism
         The parts of a `Design`, which replace those of ``camera``; by default the paper's random
         mask of filters, at levels 1, 8, 64 and 512. ``mask`` may also be an H x W array.
-    conditions
-        The light, the shutter time, the motion and the seed.
-    exposure_time, shutter_time, motion, seed
-        The parts of `Conditions`, which replace those of ``conditions``. No contender is open for
-        longer than ``shutter_time``, or than the mask is at a given exposure.
+    conditions, exposure_time, shutter_time, motion, seed
+        The `Conditions`, and parts that replace theirs.
     methods
         Their names; by default every registered method with ``compared=True``.
-    options
-        ``{"preset": "fast"}`` for each method that has the option, ``{"hbe": {...}}`` for one.
-        The default method's options hold for the baselines too, and so does a ``preset``.
-    region
-        Reconstruct and score only this part of the shot, such as ``numpy.s_[:128, 64:256]``.
-    baselines
-        Add the same camera with no mask, as one shot (``plain-sensor``) and as a ``bracket`` of
-        one shot for each level, both denoised by the default method. A list names some of them.
+    options, region, baselines, use_prnu, correct_faults, white_luminance, threads, progress, cancel
+        As for `run_contest`. ``baselines=True`` is both the plain sensor and the bracket.
     shutter_scan
         Also score the best method and the baselines at a range of shutter times.
-    use_prnu, correct_faults, threads, progress, cancel
-        As for `reconstruct`. The baselines get the same treatment.
-    white_luminance
-        The cd/m² at which PU21 sees the `scene_white`.
     name
         The scene's name in the report.
 

@@ -12,7 +12,7 @@ from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
 from hbe_sim.colour.develop import develop
 from hbe_sim.evaluation.contenders import BRACKET
-from hbe_sim.evaluation.results import COLUMNS, Comparison, Entry, levels_text
+from hbe_sim.evaluation.results import COLUMNS, OK, Comparison, Entry, levels_text
 from hbe_sim.evaluation.selection import settings_text
 from hbe_sim.evaluation.verdict import exposure_text, is_timed, percent_text, verdict
 from hbe_sim.model.camera import camera_parameters
@@ -21,6 +21,7 @@ from hbe_sim.model.cfa import Cfa
 from hbe_sim.reports import pictures
 from hbe_sim.reports.files import write_report_files
 from hbe_sim.reports.pages import image_uri, render_page
+from hbe_sim.reports.tables import Column, Table
 from hbe_sim.reports.trade import trade_plots
 from hbe_sim.restoration.observing import observe
 
@@ -69,7 +70,7 @@ def _page(comparison: Comparison) -> str:
         plots=trade_plots(comparison),
         timed=is_timed(comparison),
         facts=_facts(comparison),
-        rows=_rows(comparison),
+        table=score_table(comparison),
         shot=_shot(capture, viewer.windows if reference.shape[:2] == capture.shape else {}),
         of_pictures=any(entry.truth is not None for entry in results),
         scene=_embedded(viewer, reference, capture) | {"title": reference_title},
@@ -163,40 +164,44 @@ def _facts(comparison: Comparison) -> dict[str, str]:
     return facts if comparison.seed is None else facts | {"Seed": str(comparison.seed)}
 
 
-def _rows(comparison: Comparison) -> list[dict[str, Any]]:
-    """The table: methods from best to worst, then the baselines. Each best figure is marked."""
-    entries = sorted(comparison.entries, key=lambda e: math.inf if e.is_baseline else -e.pu21_psnr)
-    figures = {e: vars(e.scores) | {"ciede2000": e.ciede2000} for e in entries if e.scores}
-    best = {
-        key: pick((figures[e][key] or 0 for e in comparison.ranking), default=None)
-        for key, pick in {"pu21_psnr": max, "psnr": max, "ssim": max, "ciede2000": min}.items()
-    }
-    longest = max([1, *(entry.pu21_psnr for entry in entries if entry.pu21_psnr < math.inf)])
-    rows = []
-    for entry in entries:
-        own, plain = figures.get(entry, {}), comparison.rival_of(entry)
-        rows.append(
-            own
-            | {
-                "entry": entry,
-                "about": _about(entry),
-                "shutter": exposure_text(entry, comparison).removesuffix(
-                    " the plain sensor's time"
-                ),
-                "clipped": percent_text(entry.clipped_share),
-                "best": [key for key, value in own.items() if value == best[key]],
-                "bar": float(np.clip(100 * entry.pu21_psnr / longest, 0, 100)),
-                "gain": entry.pu21_psnr - plain.pu21_psnr
-                if own and plain and plain.scores
-                else None,
-            }
+def score_table(comparison: Comparison) -> Table:
+    """Methods from best to worst, then the baselines."""
+
+    def shutter(entry: Entry) -> str:
+        return exposure_text(entry, comparison).removesuffix(" the plain sensor's time")
+
+    def gain(entry: Entry) -> float | None:
+        plain = comparison.rival_of(entry)
+        return (
+            entry.pu21_psnr - plain.pu21_psnr if entry.scores and plain and plain.scores else None
         )
-    return rows
+
+    columns = [
+        Column("Method", lambda e: e.title),
+        Column("Mask", _about),
+        Column("Shutter" if is_timed(comparison) else "Exposure", shutter),
+        Column("Clipped", lambda e: e.scores and percent_text(e.clipped_share), "{}"),
+        Column("PU21-PSNR", lambda e: e.scores and e.scores.pu21_psnr, "{:.2f}", max),
+        Column("Over plain", gain, "{:+.2f}"),
+        Column("CIEDE2000", lambda e: e.ciede2000, "{:.2f}", min),
+        Column("Linear PSNR", lambda e: e.scores and e.scores.psnr, "{:.2f}", max, True),
+        Column("SSIM", lambda e: e.scores and e.scores.ssim, "{:.4f}", max),
+        Column("Mosaic's PU21-PSNR", _mosaic_score, "{:.2f}", max, True),
+        Column("Seconds", lambda e: e.seconds, "{:.2f}"),
+        Column("", lambda e: e.status * (e.status != OK)),
+    ]
+    entries = sorted(comparison.entries, key=lambda e: (e.is_baseline, -e.pu21_psnr))
+    return Table(columns, entries, lambda entry: entry.is_baseline)
+
+
+def _mosaic_score(entry: Entry) -> float | None:
+    return (
+        entry.mosaic_scores.pu21_psnr if entry.mosaic_scores and entry.truth is not None else None
+    )
 
 
 def _about(entry: Entry) -> str:
-    words = ["no mask" if entry.mask == "none" else f"{entry.mask} mask"]
+    words = [entry.mask]
     if entry.method == BRACKET:
         words.append(f"{len(entry.levels)} shot{'s' * (len(entry.levels) > 1)}")
-    words += ["denoised" * entry.is_baseline, settings_text(entry.options)]
-    return ", ".join(filter(None, words))
+    return ", ".join(filter(None, [*words, settings_text(entry.options)]))

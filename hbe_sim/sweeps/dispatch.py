@@ -4,6 +4,7 @@ import queue
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,54 +34,40 @@ def dispatch(
     When a worker dies Dask blames all the runs that were queued on it, so each of those is tried
     again alone before it is called a failure.
     """
+    sent: dict[str, Future] = {}
+
+    def submit(run: Run) -> Future:
+        if run.scene not in sent:
+            # A task, not scattered data: the scheduler keeps it and can send it to a new worker.
+            # Runs come scene by scene, so the one before can go when its last run ends.
+            sent.clear()
+            sent[run.scene] = client.submit(np.asarray, scenes[run.scene], pure=False)
+        return client.submit(perform, run, sent[run.scene], sources(run), pure=False)
+
+    def outcomes(waiting: deque[Run]) -> Iterator[Finished]:
+        """A few runs wait for each thread, so a long study never floods the scheduler."""
+        running, ended = dict[Future, Run](), queue.SimpleQueue[Future]()
+        while waiting or running:
+            tick()
+            if client.status != "running":
+                raise CancelledError("the connection closed")
+            room = _RUNS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+            while waiting and len(running) < room:
+                future = submit(run := waiting.popleft())
+                running[future] = run
+                future.add_done_callback(ended.put)
+            with suppress(queue.Empty):
+                future = ended.get(timeout=_POLL_SECONDS)
+                yield running.pop(future), _outcome(future)
+
     suspects = []
-    for run, outcome in _Feed(client, scenes, sources, tick).outcomes(runs):
+    for run, outcome in outcomes(deque(runs)):
         if outcome["status"] == _CRASHED:
             suspects.append(run)
         else:
             yield run, outcome
     for run in suspects:
-        yield from _Feed(client, scenes, sources, tick).outcomes([run])
-
-
-class _Feed:
-    """Keeps a few runs waiting for each thread, so a long study never floods the scheduler."""
-
-    def __init__(
-        self,
-        client: Client,
-        scenes: Mapping[str, Array],
-        sources: Callable[[Run], Mapping[str, str]],
-        tick: Callable[[], None],
-    ) -> None:
-        self.client, self.scenes, self.sources, self.tick = client, scenes, sources, tick
-        self.sent: dict[str, Future] = {}
-
-    def outcomes(self, runs: Sequence[Run]) -> Iterator[Finished]:
-        waiting, running = deque(runs), dict[Future, Run]()
-        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        while waiting or running:
-            self.tick()
-            if self.client.status != "running":
-                raise CancelledError("the connection closed")
-            room = _RUNS_PER_THREAD * max(sum(self.client.nthreads().values()), 1)
-            while waiting and len(running) < room:
-                future = self._submit(run := waiting.popleft())
-                running[future] = run
-                future.add_done_callback(ended.put)
-            try:
-                future = ended.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                continue
-            yield running.pop(future), _outcome(future)
-
-    def _submit(self, run: Run) -> Future:
-        if run.scene not in self.sent:
-            # A task, not scattered data: the scheduler keeps it and can send it to a new worker.
-            # Runs come scene by scene, so the one before can go when its last run ends.
-            scene = self.client.submit(np.asarray, self.scenes[run.scene], pure=False)
-            self.sent = {run.scene: scene}
-        return self.client.submit(perform, run, self.sent[run.scene], self.sources(run), pure=False)
+        yield from outcomes(deque([run]))
 
 
 def _outcome(future: Future) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.metrics import NOTICEABLE_DB
@@ -10,6 +11,7 @@ from hbe_sim.evaluation.results import OK
 from hbe_sim.evaluation.selection import value_text
 from hbe_sim.evaluation.verdict import mask_verdict, seconds_text
 from hbe_sim.reports.pages import figure_uri, render_page
+from hbe_sim.reports.tables import Column, Table
 from hbe_sim.sweeps import plots
 from hbe_sim.sweeps.ranking import Estimate, Row, Standing, rank, varied_settings
 from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study, condition_column
@@ -17,6 +19,12 @@ from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study, condition_column
 OLDER_RESULTS = "results-old-rule.csv"
 _LISTED, _PLOTTED, _SCENES_LISTED, _SENSORS_NAMED = 200, 20, 12, 6
 _NAMED_BY_VALUE = ("camera", "cfa", "mask", "mechanism")
+_PROBLEM_COLUMNS = (
+    Column("Method", lambda problem: problem[0][0]),
+    Column("Mask", lambda problem: problem[0][1]),
+    Column("Runs", lambda problem: problem[1], "{}"),
+    Column("Reason", lambda problem: problem[0][2]),
+)
 
 
 def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older: int = 0) -> str:
@@ -25,7 +33,10 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
     titles, varied = _titles(study), varied_settings(standings)
     designs = [standing for standing in standings if not standing.is_plain]
     names = design_names(study, standings)
-    places = {standing: place for place, standing in enumerate(designs, 1)}
+    by_scene = [Column("Design", names.get)] + [
+        Column(scene, partial(lambda index, s: s.by_scene[index], index), "{:.2f}", max)
+        for index, scene in enumerate(study.scenes)
+    ]
     gains = [s for s in designs if s.gain and math.isfinite(s.gain.mean)][:_PLOTTED]
     figures = {
         f"Against {name}": plots.setting_plot(standings, name, _values(rows, name), titles)
@@ -33,17 +44,16 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
     }
     if designs:
         figures["Quality against time"] = plots.time_plot(standings, titles)
+    problems = Counter((r["method"], r["mask"], r["status"]) for r in rows if r["status"] != OK)
     return render_page(
         "sweep.html",
         study=study,
         verdicts=sweep_verdicts(study, standings),
         ok=sum(row["status"] == OK for row in rows),
         designs=designs,
-        listed=[s for s in standings if places.get(s, 0) <= _LISTED],
-        by_scene=[s for s in standings if places.get(s, 0) <= _PLOTTED],
+        ranking=ranking_table(study, standings, _LISTED),
+        by_scene=Table(by_scene, _best(standings, _PLOTTED), lambda standing: standing.is_plain),
         show_scenes=1 < len(study.scenes) <= _SCENES_LISTED,
-        names=names,
-        places=places,
         fixed={
             name: _shown(name, value)
             for name, value in (designs[0].settings if designs else {}).items()
@@ -51,12 +61,39 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
         },
         gain_plot=gains and figure_uri(plots.gain_plot(gains, [names[s] for s in gains], titles)),
         plots={title: figure_uri(figure) for title, figure in figures.items()},
-        problems=Counter(
-            (row["method"], row["mask"], row["status"]) for row in rows if row["status"] != OK
-        ).most_common(_LISTED),
+        problems=Table(_PROBLEM_COLUMNS, problems.most_common(_LISTED)),
         older=older and older_runs_text(older),
         caveats=caveats[:_PLOTTED],
     )
+
+
+def ranking_table(study: Study, standings: Sequence[Standing], count: int) -> Table:
+    """The best ``count`` designs, and the plain sensors."""
+
+    def behind(standing: Standing) -> str | None:
+        gap = standing.behind
+        return gap and f"{gap.mean:.2f}" + ("" if gap.margin is None else f" ± {gap.margin:.2f}")
+
+    columns = [
+        Column("Design", design_names(study, standings).get),
+        Column("PU21-PSNR", lambda s: s.quality.mean, "{:.2f}", max),
+        Column("Over plain", lambda s: s.gain and s.gain.mean, "{:+.2f}"),
+        Column("95% over scenes", lambda s: s.gain and s.gain.over_scenes, "±{:.2f}"),
+        Column("95% over seeds", lambda s: s.gain and s.gain.over_seeds, "±{:.2f}"),
+        Column("Behind the best", behind, "{}", is_detail=True),
+        Column("CIEDE2000", lambda s: s.means["ciede2000"], "{:.2f}", min),
+        Column("Linear PSNR", lambda s: s.means["psnr"], "{:.2f}", is_detail=True),
+        Column("SSIM", lambda s: s.means["ssim"], "{:.4f}", is_detail=True),
+        Column("Seconds", lambda s: s.means["seconds"], "{:.2f}"),
+    ]
+    return Table(columns, _best(standings, count), lambda standing: standing.is_plain)
+
+
+def _best(standings: Sequence[Standing], count: int) -> list[Standing]:
+    kept = {
+        s for kind in (True, False) for s in [s for s in standings if s.is_plain == kind][:count]
+    }
+    return [standing for standing in standings if standing in kept]
 
 
 def older_runs_text(count: int) -> str:

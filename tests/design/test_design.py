@@ -17,7 +17,12 @@ from hbe_sim.design.scenes import relit
 from hbe_sim.design.search import search_design
 from hbe_sim.simulation.design import load_design
 
-QUICK = {"shortlist": 2, "patterns": "shuffled,regular", "options": {"preset": "fast"}}
+QUICK = {
+    "shortlist": 2,
+    "max_levels": 3,
+    "patterns": "shuffled,regular",
+    "options": {"preset": "fast"},
+}
 
 
 def texture(seed, blur, side=64):
@@ -78,7 +83,7 @@ def test_within_one_shutter_time_filters_lose_and_gains_stay_buildable(camera):
     scenes = [night(0), night(1)]
     dim = hbe_sim.Conditions(luminance=0.02, shutter_time="1/60")
     filters, gains = (
-        search_design(camera, scenes, mechanism=name, conditions=dim, max_levels=2, **QUICK)
+        search_design(camera, scenes, mechanism=name, conditions=dim, **QUICK)
         for name in ("optical", "gain")
     )
     assert filters.design.mask == "none"

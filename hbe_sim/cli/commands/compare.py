@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -13,9 +13,6 @@ from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.flag_groups import with_flag_groups
 from hbe_sim.cli.frame_flags import FrameFlags
 from hbe_sim.cli.shot_flags import ShotFlags
-
-if TYPE_CHECKING:
-    from hbe_sim.evaluation.results import Comparison
 
 
 def register(app: typer.Typer) -> None:
@@ -89,8 +86,8 @@ def compare(
         float,
         typer.Option(
             metavar="CD/M2",
-            help="PU21 scores assume a display. This is how bright it shows the scene's 99.9th "
-            "percentile.",
+            help="PU21 scores assume a display. This is how bright it shows the scene's white: its "
+            "99.9th percentile, or 1,000 times its median if that is less.",
         ),
     ] = 4000.0,
     threads: Threads = None,
@@ -102,7 +99,8 @@ def compare(
     Example: hbe-sim compare builtin:interior -o interior --levels 1,4,16,64 --crop 256
     """
     from hbe_sim.evaluation import comparison
-    from hbe_sim.reports.comparison import write_report
+    from hbe_sim.evaluation.verdict import verdict
+    from hbe_sim.reports.comparison import score_table, write_report
     from hbe_sim.reports.files import check_report_folder
 
     check_report_folder(output, [scene, *shot.files()])
@@ -126,7 +124,8 @@ def compare(
             reasons = "; ".join(e.status for e in result.entries if not e.reconstruction)
             raise HbeError(f"no method gave a result ({reasons})")
         report = write_report(dataclasses.replace(result, command=_command(context)), output)
-    _print_scores(result)
+    print_table(score_table(result).texts(), left=3)
+    typer.echo("\n" + printable(" ".join(verdict(result))))
     if _may_be_a_frame(scene, subject["scene"]):
         say(f"{scene} was taken as a scene to photograph. If it is a sensor's frame, add --raw.")
     say(f"Open {report.absolute()} in a browser. The figures are in results.csv beside it.")
@@ -175,22 +174,3 @@ def _command(context: typer.Context) -> str:
         for item in value if isinstance(value, list | tuple) else [value]:
             words += [flag.opts[0], value_text(item)]
     return shell_text(words)
-
-
-def _print_scores(comparison: "Comparison") -> None:
-    from hbe_sim.evaluation.verdict import exposure_text, percent_text, verdict
-
-    scored = comparison.capture.truth is not None
-    in_colour = any(entry.ciede2000 is not None for entry in comparison.entries)
-    figures = ["Clipped", "PU21-PSNR", "PSNR", "SSIM"] * scored + ["CIEDE2000"] * in_colour
-    rows = [["Method", "Mask", "Shutter", *figures, "Seconds"]]
-    for entry in comparison.entries:
-        shutter = exposure_text(entry, comparison).removesuffix(" the plain sensor's time")
-        row = [entry.title, entry.mask, shutter]
-        if scores := entry.scores:
-            row.append(percent_text(entry.clipped_share))
-            row += [f"{scores.pu21_psnr:.2f}", f"{scores.psnr:.2f}", f"{scores.ssim:.4f}"]
-            row += ["–" if entry.ciede2000 is None else f"{entry.ciede2000:.2f}"] * in_colour
-        rows.append([*row, entry.status if entry.seconds is None else f"{entry.seconds:.2f}"])
-    print_table(rows, left=3)
-    typer.echo("\n" + printable(" ".join(verdict(comparison)).strip()))

@@ -19,7 +19,6 @@ from hbe_sim.cli.shot_flags import ShotFlags, with_shot_flags
 
 if TYPE_CHECKING:
     from hbe_sim.base.arrays import Array
-    from hbe_sim.design.results import Recommendation
 
 
 def register(app: typer.Typer) -> None:
@@ -91,7 +90,7 @@ def design(
     Example: hbe-sim design --stops 18
     """
     from hbe_sim.base.files import protect_inputs
-    from hbe_sim.design.report import DESIGN, write_design_report
+    from hbe_sim.design.report import DESIGN, ranking_table, write_design_report
     from hbe_sim.design.search import search_design
     from hbe_sim.reports.files import check_report_folder
 
@@ -118,7 +117,8 @@ def design(
             progress=progress,
         )
         report = write_design_report(found, output)
-    _print_ranking(found)
+    print_table(ranking_table(found).texts(), left=2)
+    typer.echo("\n" + printable(found.verdict))
     say(f"Saved {output / DESIGN} for `hbe-sim simulate --design`. Open {report.absolute()}")
 
 
@@ -132,15 +132,3 @@ def _read(sources: list[str] | None) -> dict[str, "Array"]:
         name if names.count(name) == 1 else source: read_scene(source)
         for source, name in paths.items()
     }
-
-
-def _print_ranking(found: "Recommendation") -> None:
-    rows = [["PU21-PSNR in dB", "", "stops", "searched", "held out"]]
-    for candidate in found.ranking:
-        unseen = candidate.held_out_score
-        figures = f"{candidate.stops:.1f}", f"{candidate.search_score:.2f}"
-        remark = found.remark(candidate)
-        rows.append([str(candidate), remark, *figures, "" if unseen is None else f"{unseen:.2f}"])
-    print_table(rows, left=2)
-    typer.echo()
-    typer.echo(printable(found.verdict))

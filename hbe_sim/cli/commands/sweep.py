@@ -1,7 +1,7 @@
 """``hbe-sim sweep``: cross the values of a study file, and rank the designs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,9 +9,6 @@ from hbe_sim.base.errors import HbeError
 from hbe_sim.cli.arguments import ReportFolder, Scheduler
 from hbe_sim.cli.columns import print_table, printable
 from hbe_sim.cli.console import progress_bar, say
-
-if TYPE_CHECKING:
-    from hbe_sim.sweeps.study import Study
 
 _PRINTED = 10
 
@@ -50,7 +47,8 @@ def sweep(
     """
     from hbe_sim.evaluation.results import OK
     from hbe_sim.reports.files import REPORT, RESULTS
-    from hbe_sim.sweeps.report import older_runs_text
+    from hbe_sim.sweeps.ranking import rank
+    from hbe_sim.sweeps.report import older_runs_text, ranking_table, sweep_verdicts
     from hbe_sim.sweeps.study_file import load_study
     from hbe_sim.sweeps.sweep import Sweep
 
@@ -70,34 +68,11 @@ def sweep(
     problems = [row["status"] for row in rows if row["status"] != OK]
     if len(problems) == len(rows):
         raise HbeError(f"no run gave a result ({problems[0]}); see {output / RESULTS}")
-    _print_ranking(study, rows)
+    if standings := rank(study, rows):
+        print_table(ranking_table(study, standings, _PRINTED).texts())
+    for sentences in sweep_verdicts(study, standings):
+        typer.echo("\n" + printable(" ".join(sentences).strip()))
     if problems:
         failed = sum(status.startswith("failed") for status in problems)
         say(f"Refused: {len(problems) - failed:,} runs. Failed: {failed:,}. The report says why.")
     say(f"Open {(output / REPORT).absolute()} in a browser. Every run is in {RESULTS} beside it.")
-
-
-def _print_ranking(study: "Study", rows: list[dict[str, Any]]) -> None:
-    from hbe_sim.sweeps.ranking import rank
-    from hbe_sim.sweeps.report import design_names, sweep_verdicts
-
-    standings = rank(study, rows)
-    names = design_names(study, standings)
-    plain = [standing for standing in standings if standing.is_plain]
-    table = [["Design", "PU21-PSNR", "Over plain", "95%", "PSNR", "Seconds"]]
-    for standing in dict.fromkeys(standings[:_PRINTED] + plain[:1]):
-        gain, means = standing.gain, standing.means
-        table.append(
-            [
-                names[standing],
-                f"{standing.quality.mean:.2f}",
-                f"{gain.mean:+.2f}" if gain else "",
-                f"±{gain.margin:.2f}" if gain and gain.margin is not None else "",
-                f"{means['psnr']:.2f}",
-                f"{means['seconds']:.2f}",
-            ]
-        )
-    print_table(table)
-    typer.echo()
-    for sentences in sweep_verdicts(study, standings):
-        typer.echo(printable(" ".join(sentences).strip()))
