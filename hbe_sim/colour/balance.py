@@ -13,6 +13,7 @@ from hbe_sim.base.spelling import find_name, fold, parse_numbers
 from hbe_sim.colour.library import colour_science
 from hbe_sim.colour.matrices import adapted_to_rec709, camera_from_rec709, rgb_to_xyz
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 
 WhiteBalance: TypeAlias = str | Sequence[float]
 
@@ -48,6 +49,11 @@ def balance_gains(capture: Capture, white_balance: WhiteBalance) -> Array:
             f"three multipliers above 0 such as 2.1,1,1.5, not {white_balance!r}"
         )
     return np.asarray(np.array(multipliers) / multipliers[1] / to_camera[1].sum(), np.float32)
+
+
+def greys_of(cfa: Cfa | None, gains: Array) -> Array:
+    """What each filter sees of the light that these gains make a grey of 1."""
+    return np.ones(1, np.float32) if cfa is None else np.asarray(cfa.mixes @ (1 / gains))
 
 
 def balanced_to_rec709(capture: Capture, gains: Array) -> Array:

@@ -1,6 +1,7 @@
 """From a mosaic to one channel for each of its filters.
 
-Each method may spoil `MARGIN` pixels at every side. Only ``kriging`` takes any array.
+Channels come first. Each method may spoil `MARGIN` pixels at every side of what it is given. Only
+``kriging`` takes any array.
 """
 
 from collections.abc import Callable
@@ -8,13 +9,36 @@ from functools import partial
 
 import numpy as np
 
-from hbe_sim.base.arrays import Array
+from hbe_sim.base.arrays import Array, Window
 from hbe_sim.colour.kriging import kriging
 from hbe_sim.colour.library import colour_demosaicing
 from hbe_sim.model.cfa import Cfa
 
 MARGIN = 12
 DEFAULT_DEMOSAICER = "kriging"
+
+
+def demosaiced_roots(
+    mosaic: Array, window: Window, cfa: Cfa, greys: Array, method: str = DEFAULT_DEMOSAICER
+) -> Array:
+    """The cube root of the light through each filter over its ``greys``, in a part of the frame.
+
+    In linear light, the overshoot beside a lamp would drown the darker pixels around it.
+    """
+    rows, columns = map(_continued, window, mosaic.shape, cfa.period)
+    padded = mosaic[rows[:, None], columns]
+    cfa = cfa.shifted(window[0].start - MARGIN, window[1].start - MARGIN) or cfa
+    padded /= greys[cfa.channel_map(padded.shape)]
+    roots = DEMOSAICERS[method](np.cbrt(np.maximum(padded, 0)), cfa)
+    return np.asarray(np.maximum(roots[:, MARGIN:-MARGIN, MARGIN:-MARGIN], 0))
+
+
+def _continued(part: slice, length: int, period: int) -> Array:
+    """Indices with a margin. Outside the frame they mirror it, as nearly as the filters allow."""
+    wanted = np.arange(part.start - MARGIN, part.stop + MARGIN)
+    mirrored = np.pad(np.arange(length), MARGIN, mode="reflect")[wanted + MARGIN]
+    found = mirrored + (wanted - mirrored) % period
+    return np.asarray(np.clip(found - period * (found >= length), 0, length - 1))
 
 
 def hamilton_adams(mosaic: Array, cfa: Cfa) -> Array:
@@ -39,7 +63,7 @@ def hamilton_adams(mosaic: Array, cfa: Cfa) -> Array:
         else:
             choices = (_along(padded, green, (y, x), step, 1) for step in ((1, 1), (1, -1)))
             plane[..., "BGR".index(colour)] = _smoother(*choices)
-    return rgb
+    return np.moveaxis(rgb, 2, 0)
 
 
 def _at(padded: Array, site: tuple[int, int], down: int = 0, across: int = 0) -> Array:
@@ -69,7 +93,7 @@ def _smoother(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
 
 def _from_library(name: str, mosaic: Array, cfa: Cfa) -> Array:
     method = getattr(colour_demosaicing(), f"demosaicing_CFA_Bayer_{name}")
-    return np.asarray(method(mosaic, cfa), mosaic.dtype)
+    return np.moveaxis(np.asarray(method(mosaic, cfa), mosaic.dtype), 2, 0)
 
 
 DEMOSAICERS: dict[str, Callable[[Array, Cfa], Array]] = {

@@ -1,4 +1,4 @@
-"""From the sensor's grid to a colour image, a band of rows at a time."""
+"""From the sensor's grid to a colour image, a tile at a time."""
 
 from collections.abc import Sequence
 
@@ -9,16 +9,18 @@ from hbe_sim.base.arrays import Array, check_same_size, checked_image
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import find_name
-from hbe_sim.colour.balance import balance_gains, balanced_to_rec709
-from hbe_sim.colour.demosaicing import DEFAULT_DEMOSAICER, DEMOSAICERS, MARGIN
+from hbe_sim.colour.balance import balance_gains, balanced_to_rec709, greys_of
+from hbe_sim.colour.chroma import remove_blotches
+from hbe_sim.colour.demosaicing import DEFAULT_DEMOSAICER, DEMOSAICERS, demosaiced_roots
 from hbe_sim.colour.greens import with_even_greens
-from hbe_sim.colour.highlights import Clipping, neutral_highlights
+from hbe_sim.colour.highlights import rebuilt_highlights
 from hbe_sim.colour.orientation import as_shown
+from hbe_sim.colour.scales import tiles
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.reconstruction import Reconstruction
 
-_BAND_PIXELS = 2**19
+_DEMOSAICING_SHARE = 0.6  # of the progress
 
 
 def develop(
@@ -28,12 +30,13 @@ def develop(
     demosaic: str = DEFAULT_DEMOSAICER,
     white_balance: str | Sequence[float] = "as-shot",
     rotate: bool = True,
+    clean_colour: bool = True,
+    highlights: bool = True,
     progress: Progress | None = None,
 ) -> Array:
     """A reconstruction of ``capture`` as float32 linear Rec.709, H x W x 3, in the scene's unit.
 
-    A monochrome one stays H x W. Channels that clipped are raised towards the others, so that
-    highlights stay neutral. Colours outside Rec.709 are clipped at 0.
+    A monochrome one stays H x W. Colours outside Rec.709 are clipped at 0.
 
     Parameters
     ----------
@@ -51,6 +54,12 @@ def develop(
     rotate
         Cut the result to the capture's default crop and turn it upright. Otherwise it stays on
         the sensor's grid.
+    clean_colour
+        Remove from a mosaic the blotches of colour that the capture's noise would explain. Turn
+        this off for a mosaic that has no noise, such as a ``truth``.
+    highlights
+        Rebuild what is lost where every level saturates. That is a guess: `guessed_pixels` says
+        where.
     progress
         Called with the share done, from 0 to 1.
 
@@ -67,53 +76,40 @@ def develop(
     check_same_size(image, "the irradiance", capture.shape, "the capture")
     method = find_name(demosaic, DEMOSAICERS, "demosaicing method")
     gains = balance_gains(capture, white_balance)
-    if (cfa := capture.cfa) is not None:
-        if image.ndim == 2:
-            if method != DEFAULT_DEMOSAICER and not cfa.is_bayer:
-                raise InputError(
-                    f"{method} takes only a Bayer mosaic, not {cfa}; use {DEFAULT_DEMOSAICER}"
-                )
-            image = with_even_greens(image, capture)
-        image = _in_colour(image, capture, cfa, method, gains, progress)
-    return as_shown(image, capture) if rotate else image
+    cfa, tell = capture.cfa, progress or (lambda _: None)
+    greys = greys_of(cfa, gains)
+    # The light through each filter, scaled so that a grey is alike in all.
+    if cfa is None:
+        light = image[..., None].copy()
+    elif image.ndim == 3:
+        light = image @ (cfa.mixes.T / greys)
+    else:
+        light = _roots(with_even_greens(image, capture), cfa, greys, method, tell)
+        if clean_colour:
+            remove_blotches(np.moveaxis(light, 2, 0), capture, cfa, greys)
+        for window in tiles(capture.shape):
+            light[window] *= np.maximum(light[window], 0) ** 2
+    channels = np.moveaxis(light, 2, 0)
+    if highlights:
+        for window, rebuilt in rebuilt_highlights(capture, greys, lambda w: channels[:, *w]):
+            channels[:, *window] = rebuilt
+    picture = channels[0]
+    if cfa is not None:
+        unmixing = np.linalg.pinv(cfa.mixes / gains / greys[:, None])
+        matrix = (balanced_to_rec709(capture, gains) @ unmixing).T.astype(np.float32)
+        picture = light if len(greys) == 3 else np.empty((*capture.shape, 3), np.float32)
+        for window in tiles(capture.shape):
+            picture[window] = np.maximum(light[window] @ matrix, 0)
+    tell(1.0)
+    return as_shown(picture, capture) if rotate else picture
 
 
-def _in_colour(
-    light: Array, capture: Capture, cfa: Cfa, method: str, gains: Array, progress: Progress | None
-) -> Array:
-    to_rec709 = balanced_to_rec709(capture, gains).astype(np.float32)
-    image = np.empty((*capture.shape, 3), np.float32)
-    rows, columns = map(_continued, capture.shape, cfa.period)
-    band = max(_BAND_PIXELS // len(columns), 8 * MARGIN)
-    clipping = Clipping.of(capture)
-    for top in range(0, len(image), band):
-        near = rows[top : top + band + 2 * MARGIN]
-        if light.ndim == 3:
-            rgb = light[top : top + band] * gains
-        else:
-            shifted = cfa.shifted(top - MARGIN, -MARGIN) or cfa
-            rgb = _demosaiced(light[near][:, columns], shifted, method, gains)
-        y, x = np.nonzero(clipping.suspects(near)[MARGIN:-MARGIN])
-        rgb[y, x] = neutral_highlights(rgb[y, x], gains * clipping.ceilings(y + top, x))
-        np.maximum(rgb @ to_rec709.T, 0, out=image[top : top + band])
-        if progress is not None:
-            progress(min((top + band) / len(image), 1))
-    return image
-
-
-def _continued(length: int, period: int) -> Array:
-    """Indices with a margin. Each comes from near its mirror image, and has the right filter."""
-    wanted = np.arange(-MARGIN, length + MARGIN)
-    mirrored = np.pad(np.arange(length), MARGIN, mode="reflect")
-    found = mirrored + (wanted - mirrored) % period
-    return np.asarray(np.clip(found - period * (found >= length), 0, length - 1))
-
-
-def _demosaiced(padded: Array, cfa: Cfa, method: str, gains: Array) -> Array:
-    """Balanced RGB, interpolated on cube roots: in linear light overshoot drowns a lamp's rim."""
-    mixes = cfa.mixes / gains
-    greys = mixes.sum(axis=1)
-    padded /= greys[cfa.channel_map(padded.shape)]
-    roots = DEMOSAICERS[method](np.cbrt(np.maximum(padded, 0)), cfa)
-    roots = np.maximum(roots[MARGIN:-MARGIN, MARGIN:-MARGIN], 0)
-    return np.asarray(roots * roots * roots @ np.linalg.pinv(mixes / greys[:, None]).T)
+def _roots(mosaic: Array, cfa: Cfa, greys: Array, method: str, progress: Progress) -> Array:
+    """`demosaiced_roots` for the whole frame, H x W x filters."""
+    if method != DEFAULT_DEMOSAICER and not cfa.is_bayer:
+        raise InputError(f"{method} takes only a Bayer mosaic, not {cfa}; use {DEFAULT_DEMOSAICER}")
+    roots, windows = np.empty((*mosaic.shape, len(greys)), np.float32), [*tiles(mosaic.shape)]
+    for done, window in enumerate(windows, 1):
+        roots[window] = np.moveaxis(demosaiced_roots(mosaic, window, cfa, greys, method), 0, 2)
+        progress(_DEMOSAICING_SHARE * done / len(windows))
+    return roots

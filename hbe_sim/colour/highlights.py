@@ -1,90 +1,127 @@
-"""Highlights beyond even the least exposed pixels, which white balance would turn pink."""
+"""A plausible guess at the light where even the least exposed pixels of a filter saturate.
 
-from dataclasses import dataclass
+A clipped channel is recovered from the others, in the ratio that they have on the rim of the
+clipped area. Where all are clipped, the light rises from the rim and fades to white. The ratios and
+the rise are smooth, so they are worked out on a coarse grid, and memory stays flat.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import ndimage
 
-from hbe_sim.base.arrays import Array
+from hbe_sim.base.arrays import Array, Window
+from hbe_sim.colour.balance import greys_of
+from hbe_sim.colour.clipping import Clipping
+from hbe_sim.colour.demosaicing import demosaiced_roots
+from hbe_sim.colour.scales import blurred, enlarged, reduced, tiles, widened
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import Cfa
-from hbe_sim.model.tiles import spread
 
-# A channel counts as clipped more and more between these shares of its ceiling.
-_CLIPPING = 0.90, 0.97
-_NEIGHBOURHOOD = 13
-_BAND = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Clipping:
-    """Where a capture's least exposed pixels saturated, and the irradiance at which they do."""
-
-    capture: Capture
-    lowest_level: float
-    full_scale: float
-
-    @classmethod
-    def of(cls, capture: Capture) -> "Clipping":
-        """The clipping of this capture."""
-        return cls(capture, float(capture.mask.min()), capture.full_scale)
-
-    def suspects(self, rows: Array) -> Array:
-        """In these rows, the pixels that lie near a clipped one."""
-        band = self.capture.crop(np.s_[rows.min() : rows.max() + 1, :])
-        clipped = (band.saturated & (band.mask < 1.25 * self.lowest_level))[rows - rows.min()]
-        if clipped.any():
-            clipped = ndimage.maximum_filter(clipped, _NEIGHBOURHOOD)
-        return np.asarray(clipped)
-
-    def ceilings(self, y: Array, x: Array) -> Array:
-        """For N pixels, N x 3: the irradiance at which R, G and B clip. Lens shading raises it."""
-        capture = self.capture
-        ceilings = np.full((len(y), 3), self.full_scale, np.float32)
-        if capture.shading is not None and capture.cfa is not None:
-            shading = spread(capture.shading, capture.shape)
-            down, across = capture.cfa.period
-            for plane, letter in Cfa.planes_of(capture.cfa):
-                if letter in "RGB":
-                    rows = np.minimum(y - y % down + plane[0].start, capture.shape[0] - 1)
-                    columns = np.minimum(x - x % across + plane[1].start, capture.shape[1] - 1)
-                    ceilings[:, "RGB".index(letter)] = self.full_scale / shading[rows, columns]
-        return ceilings
+_GRID_CELLS = 2**19  # at most
+_WIDEST_RATIO = 6  # between two channels on a rim
+_RIM_PRIOR = 0.05  # a rim that fills less than this share of a cell gives way to a wider one
+_HIGHEST_RISE = 2.5  # the middle of a wide clipped area over its rim
+_RISE_SCALE = 8  # pixels; about half of the rise comes from scales up to this
+# A dark pixel beside a clipped area is more likely in front of it than its rim. It holds the rise
+# down by this share of what a bright one does.
+_DARK_RIM = 0.2
 
 
-def neutral_highlights(rgb: Array, ceilings: Array) -> Array:
-    """A clipped channel rises to the mean of the others; two or three rise to the brightest.
+def rebuilt_highlights(
+    capture: Capture, greys: Array, channels_in: Callable[[Window], Array]
+) -> Iterator[tuple[Window, Array]]:
+    """Each tile in which something clips, with its channels rebuilt.
 
-    Both arguments are N x 3 and white balanced.
+    ``channels_in`` gives a window's light through each filter, filters x rows x columns, divided by
+    ``greys`` so that a grey is alike in all.
     """
-    start, end = _CLIPPING
-    clipped = np.clip((rgb / ceilings - start) / (end - start), 0, 1)
-    several = np.median(clipped, axis=1, keepdims=True)
-    others = (rgb.sum(axis=1, keepdims=True) - rgb) / 2
-    target = others + several * (rgb.max(axis=1, keepdims=True) - others)
-    return np.asarray(rgb + clipped * np.maximum(target - rgb, 0))
+    cell = 2 ** max(math.ceil(math.log(math.prod(capture.shape) / _GRID_CELLS, 4)), 1)
+    pairs = np.array(np.triu_indices(len(greys), 1))
+    grid = np.zeros((2 * pairs.shape[1] + 2, *(-(-n // cell) for n in capture.shape)), np.float32)
+    grid[-1], windows = _DARK_RIM, []
+    for window in tiles(capture.shape):
+        if clipping := Clipping.of(capture, window):
+            windows.append(window)
+            channels = channels_in(window)
+            evidence = _evidence(channels, *clipping.judged(channels, greys), pairs)
+            grid[:, *_cells(window, cell)] = reduced(evidence, cell)
+    if not windows:
+        return
+    totals, weights = np.split(grid[:-2], 2)
+    fields = np.concatenate([_filled(totals, weights, _RIM_PRIOR), _rise(grid[-2:], cell)])
+    for window in windows:
+        clipping, channels = Clipping.of(capture, window), channels_in(window).copy()
+        assert clipping is not None
+        clipped, ceiling = clipping.judged(channels, greys)
+        channels += clipped * np.maximum(ceiling - channels, 0)
+        outer, inner = widened(window, 2 * cell, capture.shape)
+        shape = tuple(part.stop - part.start for part in outer)
+        here = enlarged(fields[:, *_cells(outer, cell)], shape, cell)[:, *inner]
+        some = clipped.any(axis=0)
+        channels[:, some] = _rebuilt(channels[:, some], clipped[:, some], here[:, some], pairs)
+        if capture.cfa and capture.cfa.filters.startswith("RGB"):  # any other is a mix of those
+            mixed = np.tensordot(
+                capture.cfa.mixes[3:] * greys[:3] / greys[3:, None], channels[:3], 1
+            )
+            channels[3:] += clipped[3:] * (mixed - channels[3:])
+        yield window, channels
 
 
 def raise_clipped(mosaic: Array, capture: Capture, gains: Array) -> None:
-    """Apply `neutral_highlights` to each 2 x 2 cell of a Bayer mosaic of irradiance, in place."""
-    if capture.cfa is None or not capture.cfa.is_bayer:
-        return
-    clipping = Clipping.of(capture)
-    channels = np.array(["RGB".index(colour) for colour in capture.cfa])
-    to_rgb = np.eye(3)[channels] * gains / [1, 2, 1]
-    (height, width), (down, across) = (
-        mosaic.shape,
-        np.indices(Cfa.period_of(capture.cfa)).reshape(2, -1),
-    )
-    for top in range(0, height, _BAND):
-        first = max(top - _NEIGHBOURHOOD, 0)
-        near = np.arange(first, min(top + _BAND + _NEIGHBOURHOOD, height))
-        y, x = np.nonzero(clipping.suspects(near)[top - first :][:_BAND:2, ::2])
-        y, x = 2 * y + top, 2 * x
-        # A last row or column without a partner borrows the one before it.
-        rows, columns = y[:, None] + down, x[:, None] + across
-        cells = rows - 2 * (rows >= height), columns - 2 * (columns >= width)
-        rgb = mosaic[cells] @ to_rgb
-        rise = neutral_highlights(rgb, gains * clipping.ceilings(y, x)) - rgb
-        inside = (rows < height) & (columns < width)
-        mosaic[rows[inside], columns[inside]] += (rise / gains)[:, channels][inside]
+    """Give a mosaic the highlights that `develop` would, in place, but keep it a mosaic."""
+    cfa, greys = capture.cfa, greys_of(capture.cfa, gains)
+    assert cfa is not None
+
+    def channels_in(window: Window) -> Array:
+        return demosaiced_roots(mosaic, window, cfa, greys) ** 3
+
+    filters = cfa.channel_map(capture.shape)
+    for window, rebuilt in rebuilt_highlights(capture, greys, channels_in):
+        own = np.take_along_axis(rebuilt, filters[None, *window], 0)[0] * greys[filters[window]]
+        np.copyto(mosaic[window], own, where=own > 1.001 * np.abs(mosaic[window]))
+
+
+def _cells(window: Window, cell: int) -> list[slice]:
+    return [slice(part.start // cell, -(-part.stop // cell)) for part in window]
+
+
+def _evidence(channels: Array, clipped: Array, ceiling: Array, pairs: Array) -> Array:
+    """Weighted log ratios of the pairs of channels, their weights, the lost area and its rim."""
+    filled = np.clip(channels / ceiling, 1e-9, 1)
+    weights = np.square(np.square(filled))[pairs].max(axis=0) * (1 - clipped)[pairs].prod(axis=0)
+    first, second = np.log(filled * ceiling)[pairs]
+    ratios = np.clip(first - second, -math.log(_WIDEST_RATIO), math.log(_WIDEST_RATIO))
+    lost = clipped.min(axis=0)
+    rim = (1 - lost) * (_DARK_RIM + (1 - _DARK_RIM) * filled.max(axis=0))
+    return np.concatenate([weights * ratios, weights, [lost, rim]])
+
+
+def _filled(totals: Array, weights: Array, prior: float) -> Array:
+    """Weighted means, taken from ever wider areas where the weights are small, and at last 0."""
+    wider: Array | float = 0.0
+    if max(totals.shape[1:]) > 1:
+        # A rim is a line, so it fills half as much of a cell that is twice as wide.
+        wider = enlarged(_filled(reduced(totals), reduced(weights), prior / 2), totals.shape[1:])
+    return np.asarray((blurred(totals) + prior * wider) / (blurred(weights) + prior))
+
+
+def _rise(areas: Array, cell: int) -> Array:
+    """From 0 on the rim of a lost area to 1 deep inside it, by this scale and all wider ones."""
+    lost, rim = blurred(blurred(areas))
+    depth = np.maximum((lost - rim) / (lost + rim), 0)[None]
+    if max(lost.shape) == 1:
+        return np.asarray(depth)
+    share = cell / (2 * cell + _RISE_SCALE)
+    wider = enlarged(_rise(reduced(areas), 2 * cell), lost.shape)
+    return np.asarray(share * depth + (1 - share) * wider)
+
+
+def _rebuilt(channels: Array, clipped: Array, fields: Array, pairs: Array) -> Array:
+    """For a list of pixels. ``fields`` holds the log ratio of each pair, and then the rise."""
+    ratios = np.ones((len(channels), *channels.shape), np.float32)
+    ratios[*pairs], ratios[*pairs[::-1]] = np.exp(fields[:-1]), np.exp(-fields[:-1])
+    # Twice, so that a channel follows the others where they were raised themselves.
+    for _ in range(2):
+        channels = channels + clipped * ((ratios * channels).max(axis=1) - channels)
+    rise = fields[-1] * clipped.min(axis=0)
+    return np.asarray((channels + rise * (channels.max(axis=0) - channels)) * _HIGHEST_RISE**rise)

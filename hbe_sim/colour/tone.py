@@ -121,7 +121,8 @@ def parse_stops(exposure: object) -> float:
 def logarithmic_curve(luminance: Array) -> Curve:
     """log(1 + k L / W) / log(1 + k): the highlights W go to white, the log-average to middle grey.
 
-    A scene of low contrast needs no compression, and is only scaled.
+    A scene of low contrast needs no compression, and is only scaled: so that its highlights are
+    white, or if it is almost flat, nearer to middle grey.
     """
     lit = luminance[luminance > 0]
     white = float(np.percentile(lit, 99.9))
@@ -129,7 +130,7 @@ def logarithmic_curve(luminance: Array) -> Curve:
     darkest = max(float(np.percentile(lit, 5)), 1e-7 * white)
     average = math.exp(np.log(np.maximum(lit, darkest)).mean())
     if average >= 0.999 * _MIDDLE_GREY * white:
-        return partial(_logarithmic, 1e-9, average / _MIDDLE_GREY)
+        return partial(_logarithmic, 1e-9, max(white, average**2 / (_MIDDLE_GREY * white)))
     k = optimize.brentq(
         lambda k: math.log1p(k * average / white) / math.log1p(k) - _MIDDLE_GREY, 1e-6, 1e12
     )

@@ -66,7 +66,8 @@ def test_a_reconstruction_s_own_colour_is_used(tinted):
 def test_hamilton_adams_follows_stripes_that_bilinear_colours(cfa):
     stripes = np.random.default_rng(0).random(20)[:, None, None] * np.ones((20, 20, 3))
     for grey in (stripes, stripes.swapaxes(0, 1)):
-        mosaic, inner = Cfa.sample(grey, cfa), np.s_[4:-4, 4:-4]
+        mosaic, inner = Cfa.sample(grey, cfa), np.s_[:, 4:-4, 4:-4]
+        grey = np.moveaxis(grey, 2, 0)
         assert hamilton_adams(mosaic, cfa)[inner] == pytest.approx(grey[inner])
         assert np.abs(DEMOSAICERS["bilinear"](mosaic, cfa) - grey)[inner].max() > 0.1
 
@@ -74,29 +75,46 @@ def test_hamilton_adams_follows_stripes_that_bilinear_colours(cfa):
 def test_hamilton_adams_green_is_the_mean_plus_a_quarter_of_the_curvature():
     mosaic = np.zeros((9, 9))
     mosaic[4, 2:7] = 10, 20, 16, 24, 14
-    assert hamilton_adams(mosaic, Cfa("RGGB"))[4, 4, 1] == (20 + 24) / 2 + (2 * 16 - 10 - 14) / 4
+    assert hamilton_adams(mosaic, Cfa("RGGB"))[1, 4, 4] == (20 + 24) / 2 + (2 * 16 - 10 - 14) / 4
 
 
-@pytest.mark.parametrize("demosaic", DEMOSAICERS)
-def test_bands_leave_no_seams(tinted, monkeypatch, demosaic):
-    capture = shoot(np.random.default_rng(0).uniform(0, 2e4, (211, 20, 3)), tinted, "GBRG")
-    whole = develop(capture.truth, capture, demosaic=demosaic)
-    monkeypatch.setattr("hbe_sim.colour.develop._BAND_PIXELS", 1)
-    assert develop(capture.truth, capture, demosaic=demosaic) == pytest.approx(whole, abs=0.1)
+@pytest.mark.parametrize(("cfa", "demosaic"), [("GBRG", "menon"), ("x-trans", "kriging")])
+def test_tiles_leave_no_seams(tinted, monkeypatch, cfa, demosaic):
+    glow = np.geomspace(3, 9e4, 411)[:, None, None]
+    capture = shoot(glow * np.random.default_rng(0).uniform(0.5, 1, (411, 20, 3)), tinted, cfa)
+    mosaic = np.minimum(capture.truth, capture.full_scale)
+    monkeypatch.setattr("hbe_sim.colour.scales._TILE", 1024)
+    whole = develop(mosaic, capture, demosaic=demosaic)
+    monkeypatch.setattr("hbe_sim.colour.scales._TILE", 96)
+    assert (np.abs(develop(mosaic, capture, demosaic=demosaic) - whole) < 0.01 * glow).all()
 
 
-@pytest.mark.parametrize("overexposure", [1.1, 1.5, 2, 100])
-def test_a_clipped_white_stays_neutral(tinted, overexposure):
-    capture = shoot(np.full((16, 16, 3), overexposure * tinted.full_well), tinted)
-    clipped = np.minimum(capture.truth, capture.full_scale)
-    red, green, blue = develop(clipped, capture)[8, 8]
-    assert red == pytest.approx(green, 0.01) == blue
+def test_kriging_is_the_most_accurate_on_the_studio(camera):
+    scene = 3000 * (scene := hbe_sim.read_scene("builtin:studio")[160:288, 128:256]) / scene.max()
+    capture = shoot(scene, camera)
+    errors = {
+        name: colour_error(
+            develop(capture.truth, capture, demosaic=name, clean_colour=False), scene
+        )
+        for name in DEMOSAICERS
+    }
+    assert min(errors, key=errors.get) == "kriging"
 
 
-def test_a_clipped_red_lamp_stays_red(camera):
-    capture = shoot(np.broadcast_to([1e6, 500, 500], (16, 16, 3)), camera)
-    pixel = develop(np.minimum(capture.truth, capture.full_scale), capture)[8, 8]
-    assert pixel == pytest.approx([capture.full_scale, 500, 500], 1e-4)
+def test_dim_colour_loses_its_blotches_but_not_its_edges_or_a_small_lamp(camera):
+    scene = np.full((96, 96, 3), [60.0, 30, 15])
+    scene[:, 48:] = 15, 30, 60
+    scene[20:24, 20:24] = 20, 400, 20
+    noisy = hbe_sim.simulate(scene, camera, np.ones((96, 96)), 1, "RGGB")
+    samples = hbe_sim.observe(noisy).values
+    cleaned, plain = develop(samples, noisy), develop(samples, noisy, clean_colour=False)
+    blotches = [np.std(np.diff(np.cbrt(image[50:, 58:]))[..., 0]) for image in (cleaned, plain)]
+    assert blotches[0] < 0.4 * blotches[1]
+    for column in 44, 51:
+        assert cleaned[:, column].mean(0) == pytest.approx(scene[0, column], rel=0.15)
+    assert cleaned[21:23, 21:23].mean((0, 1)) == pytest.approx(
+        plain[21:23, 21:23].mean((0, 1)), abs=25
+    )
 
 
 def test_the_white_balance_makes_its_white_grey(tinted):
@@ -167,9 +185,12 @@ def test_a_real_file_gets_the_colours_that_libraw_gives_it(data, name):
     with rawpy.imread(str(data / "raw" / name)) as raw:
         linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16, "half_size": True}
         theirs = raw.postprocess(use_camera_wb=True, user_flip=0, **linear)
+    capture = capture.crop(np.s_[600:1000, 800:1000])
     light = (capture.raw - capture.black) / capture.camera.gain
     ours = develop(light / capture.exposure_time, capture, rotate=False)
-    for top in (600, 800):
-        expected = theirs[top // 2 : top // 2 + 100, 400:500].mean(axis=(0, 1))
-        found = ours[top : top + 200, 800:1000].mean(axis=(0, 1))
+    # LibRaw cuts each balanced channel off at white, so its highlights do not count.
+    theirs = theirs[300:500, 400:500].repeat(2, axis=0).repeat(2, axis=1)
+    unclipped = (theirs < 50_000).all(axis=2, keepdims=True)
+    for half in np.s_[:200], np.s_[200:]:
+        found, expected = ((image * unclipped)[half].mean(axis=(0, 1)) for image in (ours, theirs))
         assert found / found.sum() == pytest.approx(expected / expected.sum(), abs=0.01)

@@ -26,7 +26,7 @@ def test_an_error_in_zigzags_ratio_leaves_no_maze(camera, tmp_path, factor):
     np.testing.assert_allclose(hbe_sim.develop(mosaic, capture), expected, rtol=0.003)
     hbe_sim.write_result_dng(tmp_path / "a.dng", mosaic, capture, white=500 * camera.gain)
     stored = decode(tmp_path / "a.dng")
-    shares = (stored.pixels - 512) / (stored.white_level - 512)
+    shares = (stored.pixels - 512) / (stored.white - 512)
     np.testing.assert_allclose(shares[4:-4], RAMP[4:-4] / 500, rtol=0.002)
     assert np.array_equal(mosaic, with_short_greens(factor))
 

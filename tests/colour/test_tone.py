@@ -96,3 +96,7 @@ def test_a_held_curve_shows_the_same_light_alike_when_a_lamp_comes_on(operator):
     curve = pickle.loads(pickle.dumps(ToneCurve.fit(before, operator)))
     assert np.array_equal(tone_map(after, curve)[:32], tone_map(before, operator)[:32])
     assert not np.allclose(tone_map(after, operator)[:32], tone_map(before, operator)[:32], 0.01)
+
+
+def test_the_highlights_of_a_scene_of_low_contrast_are_white():
+    assert tone_map(np.geomspace(1, 9, 1000)[None])[0, -1] == pytest.approx(1)
