@@ -1,7 +1,7 @@
 """The measures taken on reconstructed pictures of small grey charts.
 
-A chart spans more light than any lens could pass, so it is not given the lens's flare. It gets the
-even veil that the flare of the real scene would lay over it instead.
+A chart spans more light than any lens could pass, so the lens's stray light is left out. The chart
+gets the even veil that the real scene would lay over it instead.
 """
 
 import math
@@ -25,6 +25,7 @@ from hbe_sim.model.method import Method
 from hbe_sim.restoration.reconstruction import reconstruct
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.flicker import Flicker
+from hbe_sim.simulation.lens import Lens
 from hbe_sim.simulation.pipeline import film
 
 _PATCH = 32  # the side of a patch, in pixels of the picture
@@ -59,7 +60,9 @@ class Bench:
         """That across an upright or a level edge, whichever is worse."""
         binning = self.pixel.design.binning
         edge = luminance * slanted_edge(binning)
-        curves = map(edge_mtf, (self._pictures(edge)[0], self._pictures(edge.T)[0].T))
+        psf = self.pixel.design.lens.psf
+        pictures = self._pictures(edge, psf=psf)[0], self._pictures(edge.T, psf=psf)[0].T
+        curves = map(edge_mtf, pictures)
         found = (Resolution(luminance, frequency / binning, mtf) for frequency, mtf in curves)
         return min(found, key=lambda each: each.mtf50)
 
@@ -82,11 +85,18 @@ class Bench:
         return values.repeat(side, axis=0).repeat(side, axis=1)
 
     def _pictures(
-        self, chart: Array, frames: int = 1, rate: float = 0.0, flicker: Flicker | None = None
+        self,
+        chart: Array,
+        frames: int = 1,
+        rate: float = 0.0,
+        flicker: Flicker | None = None,
+        psf: Any = None,
     ) -> Array:
         """The luminance of each developed frame of a chart, both in cd/m²."""
-        pixel = self.pixel
-        design = replace(pixel.design, lens=replace(pixel.design.lens, flare=0))
+        pixel, camera = self.pixel, self.pixel.design.camera
+        if camera.prnu_map is not None:  # it need not cover the chart
+            camera = camera.replace(prnu=camera.prnu or float(camera.prnu_map.std()), prnu_map=None)
+        design = replace(pixel.design, camera=camera, lens=Lens(psf=psf))
         captures = film(
             pixel.seen(chart) * pixel.responsivity,
             design,

@@ -59,6 +59,9 @@ def edge_mtf(picture: Array) -> tuple[Array, Array]:
 
     count = 2 * _REACH * _BINS_PER_PIXEL
     places, edges = _distance(picture.shape), np.linspace(-_REACH, _REACH, count + 1)
+    # A hot pixel would pass for fine detail, so no value may stray by more than the edge's step.
+    dark, bright = np.median(picture[places < 0]), np.median(picture[places > 0])
+    picture = picture.clip(2 * dark - bright, 2 * bright - dark)
     profile = np.histogram(places, edges, weights=picture)[0] / np.histogram(places, edges)[0]
     slope = np.diff(profile) * signal.windows.tukey(count - 1)
     spectrum = np.abs(np.exp(-2j * np.pi * np.outer(_FREQUENCIES, edges[1:-1])) @ slope)

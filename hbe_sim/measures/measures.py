@@ -118,8 +118,8 @@ class Measures:
     ) -> LightCurves:
         """Predict SNR and contrast detection for one pixel, without simulating.
 
-        The pixel is monochrome or green, and of the mask's best level for each luminance. Only
-        some of the pixels have that level, so see `measured` too.
+        The pixel has the commonest colour filter, and the mask's best level for each luminance.
+        Only some of the pixels have that level, so see `measured` too.
 
         Parameters
         ----------

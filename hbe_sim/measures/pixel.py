@@ -25,7 +25,7 @@ _PHASES = 4000
 
 @dataclass(frozen=True, eq=False)
 class Pixel:
-    """A monochrome or green pixel, of whichever level of the mask is best for the light.
+    """A pixel of the commonest colour, and of whichever level of the mask is best for the light.
 
     ``mask`` is a sample of the design's mask, and ``levels`` a column of its levels. They are kept
     so that copies for other exposures and specimens need not lay the mask out again.
@@ -53,7 +53,7 @@ class Pixel:
 
     @cached_property
     def responsivity(self) -> float:
-        """Electrons per second for each cd/m²."""
+        """Electrons per second for each cd/m², in a monochrome or green pixel."""
         return electron_rate(self.design.camera, self.f_number)
 
     @property
@@ -73,7 +73,7 @@ class Pixel:
     @cached_property
     def clips(self) -> Array:
         """The luminances at which some level or readout clips, rising; the last saturates."""
-        seen = np.unique([response.clip for response in self._responses]) / self.responsivity
+        seen = np.unique([response.clip for response in self._responses]) / self._rate
         return np.asarray((seen - self.veil) / self.direct_share).clip(0)
 
     def snr(self, luminance: ArrayLike) -> Array:
@@ -115,7 +115,7 @@ class Pixel:
         read = max(self._responses, key=lambda response: response.clip.max())
         moments = (np.arange(_PHASES) + 0.5) / (_PHASES * flicker.frequency)
         pulses = brightness(flicker, moments - read.opened / 2, moments + read.opened / 2)
-        lit = np.minimum(self.seen(lamp * pulses), read.clip / self.responsivity)
+        lit = np.minimum(self.seen(lamp * pulses), read.clip / self._rate)
         off = self.seen(unlit(lamp, self.surround.background))
         levels = [flicker_measures(level, off) for level in lit]
         return {
@@ -136,10 +136,17 @@ class Pixel:
         return np.union1d(np.geomspace(low, high, count), sides[(low < sides) & (sides < high)])
 
     @cached_property
+    def _rate(self) -> float:
+        """`responsivity` behind this pixel's own filter, which may be clear."""
+        cfa = self.design.cfa
+        passed = cfa.mixes[np.bincount(cfa.channels.ravel()).argmax()].sum() if cfa else 1
+        return self.responsivity * float(passed)
+
+    @cached_property
     def _responses(self) -> list[Response]:
         return responses_of(self.design, self.levels, self.mask, self.exposure_time)
 
     def _deviation(self, seen: Array) -> Array:
         """The noise of the best level, in cd/m². It is infinite where all have clipped."""
-        variance = variance_of(self._responses, seen.ravel() * self.responsivity).min(axis=0)
-        return np.asarray(np.sqrt(variance).reshape(seen.shape) / self.responsivity)
+        variance = variance_of(self._responses, seen.ravel() * self._rate).min(axis=0)
+        return np.asarray(np.sqrt(variance).reshape(seen.shape) / self._rate)

@@ -100,6 +100,25 @@ def test_the_mtf_is_that_of_the_pixel_s_square_times_that_of_the_lens(ideal, blu
     assert [edge.mtf50 for edge in edges.values()] == pytest.approx([half] * 3, rel=0.08)
 
 
+def test_hot_pixels_do_not_pass_for_sharpness(ideal):
+    design = Design(ideal.replace(lens_blur=1, hot_pixels=0.001), "none", (1,))
+    edges = Measures(design, MILLISECOND, None, AS_READ).resolution()
+    assert edges["shadow"].mtf50 == pytest.approx(edges["highlight"].mtf50, rel=0.1)
+
+
+def test_a_point_spread_function_blurs_the_edge_but_no_patch_of_a_chart_lights_another(plain):
+    design = replace(plain, lens=Lens(psf=np.ones((1, 3))))
+    edge = Measures(design, MILLISECOND, None, AS_READ).resolution()["highlight"]
+    assert edge.mtf50 == pytest.approx(0.603 / 3, rel=0.03)  # a square three pixels wide
+    wide = Measures(replace(plain, lens=Lens(psf=np.ones((41, 41)))), MILLISECOND, None, AS_READ)
+    assert wide.measured([10, 5000]).snr == pytest.approx(snr_of(np.array([10, 5000])), abs=0.7)
+
+
+def test_the_prediction_for_clear_pixels_counts_all_three_colours(plain):
+    clear = Measures(replace(plain, cfa="RCCB"), MILLISECOND).predicted(100)
+    assert clear.snr == pytest.approx(snr_of(300), abs=1e-3)
+
+
 def test_a_mask_of_rows_loses_resolution_in_the_highlights_only_and_across_the_rows(ideal):
     design = Design(ideal, "rows", (1, 16), {"height": 2})
     edges = Measures(design, MILLISECOND, None, "bicubic").resolution()
