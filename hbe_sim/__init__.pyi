@@ -28,6 +28,7 @@ from .cameras.frames.reading import Reading as Reading
 from .colour.balance import WHITE_BALANCES as WHITE_BALANCES
 from .colour.balance import balance_from_grey as balance_from_grey
 from .colour.balance import rebalance as rebalance
+from .colour.clipping import guessed_pixels as guessed_pixels
 from .colour.develop import develop as develop
 from .colour.tone import ToneCurve as ToneCurve
 from .colour.tone import tone_map as tone_map

@@ -128,14 +128,16 @@ def list_settings(kind: type) -> tuple[Option, ...]:
 def check_figures(owner: Any, whose: str) -> None:
     """Parse a frozen dataclass's figures in place, and the names in its ``assumed``."""
     for entry in figures_of(type(owner)):  # type: ignore[arg-type]
-        option = dataclasses.replace(entry.option(math.nan), name=f"{whose}'s {entry.name}")
-        vars(owner)[entry.name] = option.parse(getattr(owner, entry.name))
+        value, kind = getattr(owner, entry.name), int if entry.integer else float
+        if type(value) is not kind or not entry.minimum <= value < entry.maximum:
+            option = dataclasses.replace(entry.option(math.nan), name=f"{whose}'s {entry.name}")
+            vars(owner)[entry.name] = option.parse(value)
     if hasattr(owner, "assumed"):
         if not isinstance(owner.assumed, list | tuple):
             raise InputError(f"{whose}'s assumed must be a list of its parameters' names")
         names = [entry.name for entry in dataclasses.fields(owner)]
-        kind = f"{whose.split()[-1]} parameter"
-        vars(owner)["assumed"] = tuple(find_name(name, names, kind) for name in owner.assumed)
+        what = f"{whose.split()[-1]} parameter"
+        vars(owner)["assumed"] = tuple(find_name(name, names, what) for name in owner.assumed)
 
 
 def from_table(kind: type[_Kind], table: object, what: str) -> _Kind:

@@ -272,7 +272,8 @@ def lay_out(
     shape, design = binned_shape(shape, design.cfa, design.binning), design.binned()
     levels = checked_gains(design.make_mask(shape, seed) if mask is None else mask, "the mask")
     check_same_size(levels, "the mask", shape, "the scene")
-    return levels if design.cfa is None else _fit_to_cfa(levels, design.cfa)
+    is_literal = design.mask_options.get("unit") == "pixel"
+    return levels if design.cfa is None or is_literal else _fit_to_cfa(levels, design.cfa)
 
 
 def _fit_to_cfa(mask: Array, cfa: Cfa) -> Array:

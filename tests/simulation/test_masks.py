@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hbe_sim
 from hbe_sim import BAYER_ORDERS, InputError, LimitError, make_mask, mask_period
 
 PERIODIC = ("regular", "quad-bayer", "rows", "tile")
@@ -156,3 +157,9 @@ def test_bad_requests_are_refused_with_their_cause(arguments, options, message):
 def test_an_absurd_size_is_refused_before_it_is_allocated():
     with pytest.raises(LimitError):
         make_mask("random", (10**6, 10**6))
+
+
+def test_a_tile_that_is_drawn_pixel_for_pixel_is_photographed_as_drawn(camera):
+    options = {"layout": "0 1 / 1 0", "unit": "pixel"}
+    design = hbe_sim.Design(camera, "tile", (1, 8), options, "RGGB")
+    assert hbe_sim.photograph(np.ones((8, 8)), design).mask.tolist() == [[1, 8] * 4, [8, 1] * 4] * 4
