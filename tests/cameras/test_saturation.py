@@ -51,3 +51,14 @@ def test_a_small_lamp_shows_blurred_clipping_too():
     clip = np.random.default_rng(0).normal(15200, 20, Y.shape).round()
     raw = np.minimum(shoot(np.where(lamp, 30000, 1000)), clip)
     np.testing.assert_array_equal(raw >= saturation_level(raw, 512, 16383, 1), lamp)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.01, 0.04])
+@pytest.mark.parametrize("strays", ["scattered", "at white"])
+@pytest.mark.parametrize("blur", [0, 8])
+def test_stray_pixels_above_a_plateau_do_not_hide_it(share, strays, blur):
+    rng, signal = np.random.default_rng(0), 90.0 * (X + 96)
+    raw = np.minimum(shoot(signal), rng.normal(14000, blur, Y.shape).round())
+    hot = rng.integers(14001, 16384, Y.shape) if strays == "scattered" else 16383
+    raw = np.where(rng.random(Y.shape) < share, hot, raw).astype("u2")
+    assert 14000 - 8 * blur <= saturation_level(raw, 512, 16383) <= 14000 - 3 * blur

@@ -15,6 +15,7 @@ _PILE_PIXELS = 16
 _PILE_CONTRAST = 5
 _SPIKE_CONTRAST = 4
 _LAMP_PIXELS = 6
+_MOST_STRAYS = 0.08  # the share of the pixels that may lie above a pile
 # No sensor clips under this share of the range that it claims.
 _LOWEST_SHARE = 0.7
 # The widest pile that is clipping: as a share of shot noise, or without a gain, of the signal.
@@ -75,18 +76,23 @@ def clipping_point(
 ) -> float | None:
     """The foot of the pile that clipping leaves at the top of the histogram, if there is one."""
     bright = values[values > black + _LOWEST_SHARE * (white - black)]
-    # Not the very top: hot pixels can lie above the pile.
-    rank = bright.size - max(_PILE_PIXELS, values.size // 20_000)
-    if rank < 0:
-        return None
-    bright.sort()
-    top = float(bright[rank])
-    if _is_spike(bright, top, _PILE_PIXELS):
+    # Not the very top: hot pixels can lie above the pile, scattered or in a heap of their own.
+    above, level = max(_PILE_PIXELS, values.size // 20_000), None
+    most = min(max(above, _MOST_STRAYS * values.size), bright.size)
+    rising = np.sort(bright).astype(np.float64)
+    while above <= most:
+        top = float(rising[-above])
+        if level is None or top < level:
+            level = _pile_at(rising, top, top - black, gain) or level
+        above += above // 3
+    return level
+
+
+def _pile_at(rising: Array, top: float, signal: float, gain: float | None) -> float | None:
+    if _is_spike(rising, top, _PILE_PIXELS):
         return top
-    signal = top - black
     widest = _SHARE_OF_SHOT_NOISE * math.sqrt(gain * signal) if gain else _SHARE_OF_SIGNAL * signal
-    near = bright[bright > top - 20 * widest].astype(np.float64)
-    return _foot_of_blurred_pile(near, top, widest)
+    return _foot_of_blurred_pile(rising, top, widest)
 
 
 def _sample(pixels: Array) -> Array:
@@ -134,7 +140,7 @@ def _foot_of_blurred_pile(rising: Array, top: float, widest: float) -> float | N
         lower, centre, upper = (float(pile[int(q * pile.size)]) for q in (0.16, 0.5, 0.84))
         deviation = (upper - lower) / 2
         # Noise of less than a code is hidden by rounding, and a small sample may be narrow by luck.
-        step = float(np.diff(np.unique(pile)).min(initial=widest))
+        step = float(np.diff(np.unique(_sample(pile))).min(initial=widest))
         if math.hypot(deviation, step / 2) > widest * (1 - 3 / math.sqrt(pile.size)):
             return None
         under = np.searchsorted(rising, centre - max(deviation, step) * np.array([9, 3]))
