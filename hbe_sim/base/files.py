@@ -143,33 +143,6 @@ class _Draft(io.FileIO):
         self._file.unlink(missing_ok=True)
 
 
-@contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A temporary path, with the same suffix, that replaces ``path`` if the block ends well.
-
-    Missing folders are made. After any failure or interruption ``path`` is as it was.
-    """
-    target = Path(os.path.realpath(expanded(path)))
-    try:
-        _check_replaceable(target, path)
-        temporary = target.with_name(f".hbe-sim-{os.urandom(6).hex()}{Path(path).suffix}")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        temporary.touch()
-        try:
-            yield temporary
-            with temporary.open("r+b") as stream:
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise FileError(
-            f"cannot write {path}: {_reason(error)}; check the folder and its free space"
-        ) from error
-
-
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with new_file(path) as stream:

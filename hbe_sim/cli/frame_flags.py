@@ -1,7 +1,7 @@
 """The flags that describe a real sensor's frame. Their names are `open_capture`'s keywords."""
 
 from dataclasses import dataclass, make_dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -73,3 +73,32 @@ class FrameFlags(LayoutFlags):
             help="The exposure time, such as 1/200. Default: what the file says, or else 1.",
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class PlaneFlags(FrameFlags):
+    """Those, and how the pixels were read if each has several planes."""
+
+    design: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="The sensor's readouts, camera, mask and colour filters, as a design from "
+            "`hbe-sim list designs` or a TOML file. Other flags override it.",
+        ),
+    ] = None
+    readouts: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--readout",
+            metavar="KEY=VALUE,...",
+            help="How a plane was read, such as gain=4,read_noise=0.83,well=5400. Repeat it for "
+            "each, in the order of the files or of the pages of one file.",
+        ),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As `open_capture` takes them."""
+        from hbe_sim.cli.shot_flags import parse_readouts
+
+        return vars(self) | {"readouts": self.readouts and parse_readouts(self.readouts)}

@@ -1,24 +1,35 @@
-"""The steps that ``hbe-sim reconstruct`` takes with each frame: open, reconstruct, write."""
+"""The steps that ``hbe-sim reconstruct`` takes with each file: open, reconstruct, write."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from hbe_sim.base.progress import Progress
+from hbe_sim.base.arrays import Array
+from hbe_sim.base.progress import Progress, portion
 from hbe_sim.base.spelling import find_name
 from hbe_sim.cameras.frames.masks.choosing import AUTO, DualIsoNotice
-from hbe_sim.cameras.frames.opening import examine_capture
-from hbe_sim.cameras.frames.reading import GIVEN, Reading
-from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.cameras.frames.opening import FrameSource
+from hbe_sim.cameras.frames.reading import GIVEN, AssumptionWarning, Reading
+from hbe_sim.cli.console import say
 from hbe_sim.colour.balance import balance_gains
 from hbe_sim.colour.demosaicing import DEMOSAICERS
 from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.colour.tone import OPERATORS, ToneCurve, parse_stops
 from hbe_sim.io.dng.result import write_result_dng
-from hbe_sim.io.images import IMAGE_SUFFIXES, write_image
+from hbe_sim.io.images import (
+    DISPLAY_SUFFIXES,
+    IMAGE_SUFFIXES,
+    STACK_SUFFIXES,
+    new_stack,
+    write_image,
+)
+from hbe_sim.io.results import mark_for
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.reconstruction import Reconstruction
 from hbe_sim.restoration import reconstruction
@@ -45,11 +56,29 @@ class Look:
         parse_stops(self.exposure)
 
 
+@dataclass(frozen=True)
+class Work:
+    """The frames to take from a source, of which the first has been opened."""
+
+    source: FrameSource
+    frames: Sequence[int | None]
+    first: Reading
+
+    @cached_property
+    def mark(self) -> str:
+        """What the results give as their software."""
+        return mark_for(self.source.files)
+
+
 @dataclass
 class Reconstructor:
-    """Treats any number of frames alike. With ``hold_levels``, the first one sets the levels."""
+    """Treats any number of frames alike.
 
-    known: FrameFlags
+    The first frame of a file sets the levels and the tone curve of its others. With
+    ``hold_levels``, it sets those of all later files too.
+    """
+
+    known: dict[str, Any]  # keywords of `open_capture`
     job: Job
     look: Look
     settings: dict[str, Any]  # further keywords of `reconstruct`
@@ -58,29 +87,78 @@ class Reconstructor:
     _first: Reading | None = None
     _held: dict[str, Any] = field(default_factory=dict)  # keywords of the writer
 
-    def open(self, source: Path) -> Reading:
-        """The frame, with the first one's mask and estimated figures if levels are held."""
-        known, first = vars(self.known), self._first
-        if first and first.found_mask and (self.known.mask or AUTO).lower() == AUTO:
-            known = known | {"mask": first.found_mask}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DualIsoNotice)  # `what_was_found` says the same
-            reading = examine_capture(source, **known)
+    @staticmethod
+    def can_stack(output: Path) -> bool:
+        """Whether one such file can hold a sequence."""
+        return output.suffix.lower() in STACK_SUFFIXES
+
+    def open(self, files: Sequence[Path], *, whole: bool) -> Work:
+        """Open the chosen frame, or if ``whole``, the first of all."""
+        if not self.hold_levels:
+            self._first, self._held = None, {}
+        known = dict(self.known)
+        frames = [known.pop("frame")]
+        source = FrameSource(list(files), **known)
+        if frames == [None] and source.count > 1:
+            if whole:
+                frames = list(range(source.count))
+            else:
+                say(f"To get every frame of {files[0].name}, give -o a .tif, a .npy or a folder.")
+        return Work(source, frames, self._examine(source, frames[0]))
+
+    def write(
+        self,
+        work: Work,
+        outputs: Sequence[Path],
+        progress: Progress,
+        uncertainty: Path | None = None,
+    ) -> str:
+        """Reconstruct the frames into one output or one each. Return a sentence that says so."""
+        count, seconds, source = len(work.frames), 0.0, work.source.files[0]
+        if line := what_was_found(source, work.first):
+            say(line)
+        with ExitStack() as stack:
+
+            def writer(path: Path) -> Callable[[Array], None]:
+                if count == 1:
+                    return partial(write_image, path, software=work.mark)
+                return stack.enter_context(new_stack(path, count, work.mark))
+
+            add_deviation = None if uncertainty is None else writer(uncertainty)
+            add = writer(outputs[0]) if len(outputs) < count else None
+            for index, frame in enumerate(work.frames):
+                with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+                    reading = self._examine(work.source, frame) if index else work.first
+                capture, tell = reading.capture, portion(progress, index, count) or progress
+                result = self._reconstruct(capture, tell)
+                if add is not None:
+                    add(image := self._picture(result, capture, tell))
+                    shape = image.shape
+                else:
+                    shape = self._write(outputs[index], result, capture, work, tell)
+                if add_deviation and (deviation := result.standard_deviation) is not None:
+                    add_deviation(deviation if self.look.mosaic else as_shown(deviation, capture))
+                self._first, seconds = self._first or reading, seconds + result.seconds
+        names = f"{outputs[0]} to {outputs[-1].name}" if len(outputs) > 1 else outputs[0]
+        mosaic = f"{capture.cfa} mosaic" if capture.cfa else "monochrome"
+        return (
+            f"Wrote {names}: {f'{count} frames of ' * (count > 1)}{shape[0]} rows x {shape[1]} "
+            f"columns, {'colour' if len(shape) == 3 else mosaic}, "
+            f"by {self.job.method.title} in {seconds:.1f} s."
+        )
+
+    def _examine(self, source: FrameSource, frame: int | None) -> Reading:
+        """The frame, with the first one's mask and estimated figures if there was a first."""
+        first, is_found = self._first, (self.known["mask"] or AUTO).lower() == AUTO
+        # `what_was_found` says the same as the notice.
+        with warnings.catch_warnings(action="ignore", category=DualIsoNotice):
+            reading = source.examine(frame, first.found_mask if first and is_found else None)
         if not self.look.mosaic:
             balance_gains(reading.capture, self.look.white_balance)
         return _with_estimates_of(first, reading) if first else reading
 
-    def write(
-        self,
-        source: Path,
-        reading: Reading,
-        output: Path,
-        progress: Progress,
-        uncertainty: Path | None = None,
-    ) -> str:
-        """Reconstruct the frame into ``output``, and return a sentence that says so."""
-        capture = reading.capture
-        result = reconstruction.reconstruct(
+    def _reconstruct(self, capture: Capture, progress: Progress) -> Reconstruction:
+        return reconstruction.reconstruct(
             capture,
             self.job.method,
             uncertainty=self.job.uncertainty,
@@ -89,47 +167,35 @@ class Reconstructor:
             **self.settings,
             **self.job.options,
         )
-        if output.suffix.lower() == ".dng":
-            linear = self.look.linear_dng or bool(capture.cfa and not capture.cfa.is_bayer)
-            held = vars(
-                write_result_dng(
-                    output, result, capture, source=source, linear=linear, **self._held
-                )
-            )
-            shape: tuple[int, ...] = (
-                (*capture.shape, 3) if linear and capture.cfa else capture.shape
-            )
-        else:
-            shape, held = self._write_image(output, result, capture, progress)
-        if uncertainty is not None and (deviation := result.standard_deviation) is not None:
-            write_image(
-                uncertainty, deviation if self.look.mosaic else as_shown(deviation, capture)
-            )
-        if self.hold_levels and self._first is None:
-            self._first, self._held = reading, held
-        mosaic = f"{capture.cfa} mosaic" if capture.cfa else "monochrome"
-        return (
-            f"Wrote {output}: {shape[0]} rows x {shape[1]} columns, "
-            f"{'colour' if len(shape) == 3 else mosaic}, "
-            f"by {self.job.method.title} in {result.seconds:.1f} s."
+
+    def _picture(self, result: Reconstruction, capture: Capture, progress: Progress) -> Array:
+        if self.look.mosaic:
+            return result.irradiance
+        return develop(
+            result,
+            capture,
+            demosaic=self.look.demosaic,
+            white_balance=self.look.white_balance,
+            progress=lambda share: progress(1 - (1 - share) * (1 - _RECONSTRUCTING_SHARE)),
         )
 
-    def _write_image(
-        self, output: Path, result: Reconstruction, capture: Capture, progress: Progress
-    ) -> tuple[tuple[int, ...], dict[str, Any]]:
-        """The shape that was written, and what gives later frames the same tone curve."""
-        look, image = self.look, result.irradiance
-        if not look.mosaic:
-            image = develop(
-                result,
-                capture,
-                demosaic=look.demosaic,
-                white_balance=look.white_balance,
-                progress=lambda share: progress(1 - (1 - share) * (1 - _RECONSTRUCTING_SHARE)),
+    def _write(
+        self, output: Path, result: Reconstruction, capture: Capture, work: Work, progress: Progress
+    ) -> tuple[int, ...]:
+        """Write one frame's file, keep its levels for the next, and return its shape."""
+        look, held = self.look, self._held | {"software": work.mark}
+        if output.suffix.lower() == ".dng":
+            linear = bool(capture.cfa and (look.linear_dng or not capture.cfa.is_bayer))
+            source = work.source.files[0]
+            self._held = vars(
+                write_result_dng(output, result, capture, source=source, linear=linear, **held)
             )
-        held = self._held or {"operator": ToneCurve.fit(image, look.tone)}
-        write_image(output, image, exposure=look.exposure, **held)
-        return image.shape, held
+            return (*capture.shape, 3) if linear else capture.shape
+        image = self._picture(result, capture, progress)
+        if output.suffix.lower() in DISPLAY_SUFFIXES and not self._held and image.any():
+            self._held = {"operator": ToneCurve.fit(image, look.tone)}
+        write_image(output, image, exposure=look.exposure, **held | self._held)
+        return image.shape
 
 
 def what_was_found(source: Path, reading: Reading) -> str | None:

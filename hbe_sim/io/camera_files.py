@@ -12,11 +12,13 @@ from hbe_sim.base.files import PathLike, expanded, new_files
 from hbe_sim.base.spelling import find_name, fold
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters, checked_camera, checked_gains
-from hbe_sim.model.frame_layout import FrameLayout
+from hbe_sim.model.frame_layout import FRAME_SETTINGS, FrameLayout
 
 DEFAULT_CAMERA = "canon-7d-iso200"
-VERSION = 2
-_MAP_SUFFIXES = dict(zip(MAPS, (".prnu.npy", ".mask.npy", ".bad.npy"), strict=True))
+VERSION = 3
+_FRAMES = "frames"
+MAP_SUFFIXES = ".prnu.npy", ".mask.npy", ".bad.npy"
+_MAP_SUFFIXES = dict(zip(MAPS, MAP_SUFFIXES, strict=True))
 
 
 def list_cameras() -> list[str]:
@@ -53,16 +55,26 @@ def load_camera(source: PathLike = DEFAULT_CAMERA) -> Camera:
     >>> round(camera.full_well)  # electrons
     14887
     """
+    camera, _ = camera_and_layout(find_camera(source))
+    if camera is None:
+        raise InputError(
+            f"{source} says only how to read frames; add the camera's gain, read_variance, "
+            "black_level and saturation, or measure them with hbe-sim calibrate"
+        )
+    return camera
+
+
+def camera_and_layout(source: Camera | PathLike | None) -> tuple[Camera | None, Mapping[str, Any]]:
+    """A camera and its frame settings. Before calibration, a file may hold only the settings."""
+    if source is None or isinstance(source, Camera):
+        return source, (source and source.layout) or {}
     file = find_camera(source)
     with reading_versioned(file, VERSION) as table:
+        figures, layout = _split_layout(table)
+        if layout and set(map(fold, figures)) <= {"name", "source"}:
+            return None, layout
         camera = camera_from_table(table, file.parent)
-    return camera.replace(name=file.stem) if camera.name == Camera.name else camera
-
-
-def camera_and_layout(source: Camera | PathLike | None) -> tuple[Camera | None, FrameLayout]:
-    """A camera, and what it says of its frames."""
-    camera = source if source is None or isinstance(source, Camera) else load_camera(source)
-    return camera, FrameLayout()
+    return camera.replace(name=file.stem) if camera.name == Camera.name else camera, layout
 
 
 def save_camera(camera: Camera, path: PathLike) -> None:
@@ -76,9 +88,11 @@ def save_camera(camera: Camera, path: PathLike) -> None:
         The file to write.
     """
     units = {parameter.name: parameter.unit for parameter in camera_parameters()}
-    lines = [f"version = {VERSION}"]
-    for key, value in camera_table(camera, path).items():
-        line = toml_text({key: value}).rstrip()
+    table = camera_table(camera, path)
+    # The oldest version that can hold it, so that older releases read all that they can.
+    lines = [f"version = {VERSION if table.keys() & {_FRAMES, 'line_time'} else 2}"]
+    for key, value in table.items():
+        line = "\n" * (key == _FRAMES) + toml_text({key: value}).rstrip()
         lines.append(f"{line}  # {units[key]}" if units.get(key) else line)
     write_with_maps(path, "\n".join(lines) + "\n", camera)
 
@@ -106,10 +120,12 @@ def map_paths(camera: Camera, path: PathLike) -> dict[str, Path]:
 def camera_from_table(table: Mapping[str, Any], folder: Path) -> Camera:
     """The camera in a file's table, whose maps name images relative to ``folder``."""
     maps = {fold(key): key for key in MAPS}
+    figures, layout = _split_layout(table)
     return Camera.from_dict(
-        {
+        {"layout": layout}
+        | {
             key: _read_map(maps[fold(key)], value, folder) if fold(key) in maps else value
-            for key, value in table.items()
+            for key, value in figures.items()
         }
     )
 
@@ -119,7 +135,8 @@ def camera_table(camera: Camera, path: PathLike) -> dict[str, Any]:
     checked_camera(camera)
     if Path(path).suffix.lower() != ".toml":
         raise FileError(f"cannot save {path} as TOML; end the name with .toml")
-    return camera.to_dict() | {key: file.name for key, file in map_paths(camera, path).items()}
+    names = {key: file.name for key, file in map_paths(camera, path).items()}
+    return camera.to_dict() | names | ({_FRAMES: camera.layout} if camera.layout else {})
 
 
 def write_with_maps(path: PathLike, text: str, camera: Camera) -> None:
@@ -129,6 +146,23 @@ def write_with_maps(path: PathLike, text: str, camera: Camera) -> None:
         stream.write(text.encode("utf-8", "replace"))
         for key, other in zip(maps, others, strict=True):
             np.save(other, getattr(camera, key))
+
+
+def _split_layout(table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The camera's figures, and the frame settings from its own table or from among the figures."""
+    names = {fold(setting.name) for setting in FRAME_SETTINGS}
+    figures, settings = {}, {}
+    for key, value in table.items():
+        if fold(key) in (_FRAMES, "frame", "layout") and isinstance(value, Mapping):
+            found = dict(value)
+        elif fold(key) in names:
+            found = {key: value}
+        else:
+            figures[key], found = value, {}
+        if twice := found.keys() & settings:
+            raise InputError(f"frame setting {min(twice)!r} is given twice; keep one")
+        settings |= found
+    return figures, FrameLayout.of(settings).stated()
 
 
 def _read_map(key: str, name: object, folder: Path) -> Array:

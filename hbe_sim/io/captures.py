@@ -102,10 +102,6 @@ def stored_captures(file: Path) -> Sequence[Capture] | None:
     return None if (capture := read_dng(file)) is None else [capture]
 
 
-def stored_capture(file: Path) -> Capture | None:
-    return None if (captures := stored_captures(file)) is None else captures[0]
-
-
 def is_sve(file: Path) -> bool:
     """Told by the content where that is clear, so that a renamed file still opens."""
     with file.open("rb") as stream:

@@ -17,7 +17,7 @@ from hbe_sim.base.errors import FileError, HbeWarning
 from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.io import laying_out
 from hbe_sim.io.camera_files import camera_and_layout
-from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES, stored_capture
+from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES, stored_captures
 from hbe_sim.io.formats import ser
 from hbe_sim.io.formats.dump import HEADERLESS, Dump, dump_frames
 from hbe_sim.io.formats.fits import fits_frames
@@ -34,7 +34,9 @@ from hbe_sim.io.formats.stored_frames import (
 from hbe_sim.io.formats.tiff_pages import is_camera_tiff, tiff_frames
 from hbe_sim.io.libraw import decode
 from hbe_sim.io.pictures import decoding, picture_format
+from hbe_sim.io.results import result_mark
 from hbe_sim.model.camera import Camera
+from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa, parse_cfa
 from hbe_sim.model.frame_layout import BOTTOM_UP, FRAME_SETTINGS, TOP_DOWN, FrameLayout
 
@@ -72,7 +74,7 @@ class FrameOpener:
     def __init__(self, camera: CameraSource = None, **settings: Any) -> None:
         self.camera, usual = camera_and_layout(camera)
         self.given = FrameLayout.of(settings)
-        self.layout = FrameLayout.of(usual.stated() | self.given.stated())
+        self.layout = FrameLayout.of({**usual} | self.given.stated())
         self._said: set[str] = set()
 
     def open(self, path: PathLike) -> StoredFrames:
@@ -152,15 +154,6 @@ class FrameOpener:
             warnings.warn(message, HbeWarning, stacklevel=3)
 
 
-def frame_files(files: Sequence[Path]) -> list[Path]:
-    """The frames among a folder's files. Beside raw files, pictures are previews."""
-    cameras = tuple(suffix for suffix in CAPTURE_SUFFIXES if suffix not in DUMP_SUFFIXES)
-    for ends in cameras, (".raw", *LAB_SUFFIXES), PICTURE_SUFFIXES, DUMP_SUFFIXES:
-        if found := [file for file in files if file.name.lower().endswith(ends)]:
-            return found
-    return []
-
-
 def is_headerless(path: PathLike) -> bool:
     """Whether a file starts with no header that hbe-sim knows.
 
@@ -189,7 +182,9 @@ def _stored_frames(file: Path, layout: FrameLayout) -> StoredFrames:
     if kind is None or (is_dump and Dump(file, layout).fits_exactly(layout.packing)):
         return dump_frames(file, layout)
     if kind in (_CAMERA, _CAPTURE):
-        return StoredFrames(kind, 1, lambda _: _described_frame(file))
+        if (captures := stored_captures(file)) is None:
+            return StoredFrames(_CAMERA, 1, lambda _: decode(file))
+        return StoredFrames(_CAPTURE, len(captures), lambda index: _as_frame(captures[index]))
     if kind not in _READERS:
         raise FileError(
             f"{file} is a {kind} picture, not a raw file; "
@@ -209,9 +204,7 @@ def _stored_frames(file: Path, layout: FrameLayout) -> StoredFrames:
     return dataclasses.replace(frames, read=read)
 
 
-def _described_frame(file: Path) -> StoredFrame:
-    if (capture := stored_capture(file)) is None:
-        return decode(file)
+def _as_frame(capture: Capture) -> StoredFrame:
     camera = capture.camera
     return StoredFrame(
         capture.raw,
@@ -273,3 +266,30 @@ def _defined(pixels: Array, cfa: Cfa | None, file: Path) -> Array:
     filled[rows, columns] = np.median(around, axis=0)
     warnings.warn(f"{file.name} {what}; they are filled from their neighbours", HbeWarning, 2)
     return filled
+
+
+def frame_files(files: Sequence[Path]) -> list[Path]:
+    """The frames of one sensor among a folder's files. A warning names others that are left out."""
+    frames, others = sort_files(files)
+    stems = {file.with_suffix("") for file in frames}
+    if left := [file.name for file in others if file.with_suffix("") not in stems]:
+        warnings.warn(
+            f"the frames are taken to be the files such as {frames[0].name}, so those of another "
+            f"format are left out: {', '.join(left)}",
+            HbeWarning,
+            stacklevel=3,
+        )
+    return frames
+
+
+def sort_files(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """By their names, the files that must be frames, and those that may be.
+
+    Beside raw files, pictures may be previews, and a ``.bin`` or ``.dat`` may be anything.
+    """
+    cameras = tuple(suffix for suffix in CAPTURE_SUFFIXES if suffix not in DUMP_SUFFIXES)
+    kinds = cameras, (".raw", *LAB_SUFFIXES), PICTURE_SUFFIXES, DUMP_SUFFIXES
+    files = [file for file in files if result_mark(file) is None]
+    groups = [[file for file in files if file.name.lower().endswith(ends)] for ends in kinds]
+    frames = next(filter(None, groups), [])
+    return frames, sorted({file for group in groups for file in group} - set(frames))

@@ -16,7 +16,7 @@ import numpy as np
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, InputError, LimitError, one_line
-from hbe_sim.base.files import PathLike, atomic_path
+from hbe_sim.base.files import PathLike, new_file
 from hbe_sim.base.limits import check_frame_size
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.model.camera import Camera
@@ -45,7 +45,7 @@ def write_sve(captures: Iterable[Capture], path: PathLike) -> None:
     frames = iter(captures)
     if (first := next(frames, None)) is None:
         raise InputError(f"there is no capture to write to {path}")
-    with atomic_path(path) as temporary, temporary.open("wb") as stream:
+    with new_file(path) as stream:
         pack(first, stream, later=frames)
 
 

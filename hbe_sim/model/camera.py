@@ -22,6 +22,7 @@ from hbe_sim.model.figures import (
     to_table,
 )
 from hbe_sim.model.figures import CameraParameter as CameraParameter
+from hbe_sim.model.frame_layout import FrameLayout
 
 ROUNDING_VARIANCE = 1 / 12  # DN^2; in every measurement, and not in a camera's read_variance
 MECHANISMS = ("optical", "time", "gain")  # see model/mechanism.py
@@ -162,6 +163,9 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         equal, but a map that only one of them has is not compared.
     mask_mechanism
         How the levels of ``mask_map`` are made, if that is known: one of `MECHANISMS`.
+    layout
+        How its files hold their pixels, as a dictionary with any of the `FRAME_SETTINGS`. It is the
+        ``[frames]`` table of a camera file. It only affects reading, so equality leaves it out.
     """
 
     name: str = "custom"
@@ -172,6 +176,7 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
     mask_map: Array | None = field(default=None, repr=False)
     bad_pixel_map: Array | None = field(default=None, repr=False)
     mask_mechanism: str | None = None
+    layout: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         check_figures(self, "the camera")
@@ -180,7 +185,7 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
                 f"the camera's saturation ({self.saturation:g}) must be above its "
                 f"black_level ({self.black_level:g}); give both in raw units"
             )
-        checked: dict[str, Any] = {}
+        checked: dict[str, Any] = {"layout": FrameLayout.of(self.layout or {}).stated() or None}
         checked["name"], checked["source"] = str(self.name).strip(), str(self.source).strip()
         if self.colour_matrix is not None:
             checked["colour_matrix"] = _checked_matrix(self.colour_matrix)
@@ -258,10 +263,14 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         Returns
         -------
         dict
-            Values by the names of the fields. The three maps are left out.
+            Values by the names of the fields. The three maps and the layout are left out.
         """
         table = to_table(self)
-        return {name: table[name] for name in _field_names() if name in table and name not in MAPS}
+        return {
+            name: table[name]
+            for name in _field_names()
+            if name in table and name not in (*MAPS, "layout")
+        }
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Camera":

@@ -186,6 +186,8 @@ class FrameLayout:
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "FrameLayout":
         """The layout with these settings, by their names. A mistyped name is an error."""
+        if not isinstance(settings, Mapping):
+            raise InputError(f"frame settings are a table of names and values, not {settings!r}")
         return cls(**match_keys(settings, vars(cls()), "frame setting"))
 
     def stated(self) -> dict[str, Any]:

@@ -1,36 +1,34 @@
 """Opening any file of a sensor's values as a capture, with what the user knows about it."""
 
-import warnings
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.cameras.frames.black_level import black_from_mask
 from hbe_sim.cameras.frames.calibrated_maps import with_calibrated_maps
+from hbe_sim.cameras.frames.figures import warn_of_gaps
+from hbe_sim.cameras.frames.figures import with_camera as with_camera
+from hbe_sim.cameras.frames.figures import with_estimated_black as with_estimated_black
+from hbe_sim.cameras.frames.figures import with_estimated_noise as with_estimated_noise
+from hbe_sim.cameras.frames.figures import with_question_of_colour as with_question_of_colour
 from hbe_sim.cameras.frames.masks.choosing import Levels, MaskSource, with_mask
-from hbe_sim.cameras.frames.mosaic import likely_orders
-from hbe_sim.cameras.frames.noise_estimate import estimate_noise
-from hbe_sim.cameras.frames.reading import ASSUMED, ESTIMATED, GIVEN, AssumptionWarning, Reading
-from hbe_sim.cameras.frames.recorded import read_recorded
-from hbe_sim.cameras.frames.saturation import clipping_in_scene, top_code
-from hbe_sim.io.camera_files import load_camera
-from hbe_sim.io.frames import CameraSource as CameraSource
-from hbe_sim.io.frames import FrameOpener
-from hbe_sim.model.camera import Camera
+from hbe_sim.cameras.frames.masks.found import FoundMask
+from hbe_sim.cameras.frames.planes import as_one_capture, count_shots, readouts_of
+from hbe_sim.cameras.frames.reading import ASSUMED, ESTIMATED, GIVEN, Reading
+from hbe_sim.cameras.frames.recorded import chosen_frame, read_frame
+from hbe_sim.io.frames import CameraSource, FrameOpener
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.readout import Readout
+from hbe_sim.simulation.design import Design, load_design
 
-_LEVELS = ("black_level", "saturation")
-_CALIBRATE = "run hbe-sim calibrate and give its file with --camera (camera= in Python)"
-# How far, as a share of the range, a camera's levels may be from its file's without a warning.
-_BLACK_TOLERANCE, _SATURATION_TOLERANCE = 0.01, 0.25
+Files: TypeAlias = PathLike | Sequence[PathLike]
+DesignSource: TypeAlias = Design | PathLike | None
 
 
 def open_capture(
-    path: PathLike,
+    path: Files,
     *,
     camera: CameraSource = None,
     mask: MaskSource = None,
@@ -47,6 +45,8 @@ def open_capture(
     colour_gains: Sequence[float] | str | None = None,
     row_order: str | None = None,
     frame: int | None = None,
+    design: DesignSource = None,
+    readouts: Sequence[Readout] | None = None,
 ) -> Capture:
     """Open a sensor's frame, with its stored values untouched. `read_raw` is the same function.
 
@@ -58,7 +58,7 @@ def open_capture(
     path
         A camera's raw file; a grey TIFF, PNG, PGM, ``.npy``, ``.npz``, FITS or SER file; a
         headerless dump; or a ``.sve`` or DNG file that hbe-sim wrote, which comes back with its
-        mask and camera.
+        mask and camera. For a pixel with several readouts, it may be a list of one file for each.
     camera
         A `Camera`, a preset or a TOML file. The file supplies the levels that it marks as
         assumed, and the colour matrix if it has none. Without one, gain and read variance are
@@ -104,6 +104,12 @@ def open_capture(
         ``"top-down"`` or ``"bottom-up"``. A FITS frame with the other ``ROWORDER`` is turned over.
     frame
         Which frame of a series, such as a multi-page TIFF or a FITS cube, counted from 0.
+    design
+        A `Design`, a name from `list_designs`, or a TOML file. It gives the camera, the readouts,
+        the mask and the mechanism unless they are given, and the filters unless the file does.
+    readouts
+        How each plane was read, in the order of the files, or of the pages of one file. A series in
+        one file holds all the planes of a shot before those of the next.
 
     Returns
     -------
@@ -131,7 +137,7 @@ read_raw = open_capture
 
 
 def examine_capture(
-    path: PathLike,
+    path: Files,
     *,
     camera: CameraSource = None,
     mask: MaskSource = None,
@@ -139,13 +145,15 @@ def examine_capture(
     mechanism: str | None = None,
     exposure_time: float | str | None = None,
     frame: int | None = None,
+    design: DesignSource = None,
+    readouts: Sequence[Readout] | None = None,
     **layout: Any,
 ) -> Reading:
     """Open a sensor's frame, and say how each of its figures was found.
 
     Parameters
     ----------
-    path, camera, mask, levels, mechanism, exposure_time, frame
+    path, camera, mask, levels, mechanism, exposure_time, frame, design, readouts
         As in `open_capture`.
     **layout
         Its settings that say how the file holds its pixels, from ``cfa`` on.
@@ -155,162 +163,93 @@ def examine_capture(
     Reading
         The capture, and whether each figure was recorded, given, estimated or assumed.
     """
-    file = existing_file(path)
-    opener = FrameOpener(camera, **layout)
-    reading = read_recorded(file, opener, frame)
-    if (camera := opener.camera) is not None:
-        reading = with_camera(reading, camera)
-    if exposure_time is not None:
-        reading = reading.changed(GIVEN, exposure_time=exposure_time)
-    if mechanism is not None:
-        reading = reading.changed(GIVEN, mechanism=mechanism)
-    reading = with_calibrated_maps(reading, with_mask=mask is None)
-    if mask is not None or levels is not None or reading.is_assumed("mask"):
-        reading = with_mask(reading, mask, levels, file.name)
-    if reading.is_complete:
-        return reading
+    known = mask, levels, mechanism, exposure_time, design, readouts
+    return FrameSource(path, camera, *known, **layout).examine(frame)
+
+
+class FrameSource:
+    """The shots in a file, or in one file for each readout. The arguments are `open_capture`'s."""
+
+    def __init__(
+        self,
+        path: Files,
+        camera: CameraSource = None,
+        mask: MaskSource = None,
+        levels: Levels = None,
+        mechanism: str | None = None,
+        exposure_time: float | str | None = None,
+        design: DesignSource = None,
+        readouts: Sequence[Readout] | None = None,
+        **layout: Any,
+    ) -> None:
+        self._design = (
+            design if design is None or isinstance(design, Design) else load_design(design)
+        )
+        if self._design is not None:
+            sensor = self._design.binned()
+            camera, mechanism = camera or sensor.camera, mechanism or sensor.mechanism
+        self._readouts = readouts_of(self._design, readouts)
+        self._mask, self._levels = mask, levels
+        self._of_shot: dict[str, Any] = {"exposure_time": exposure_time, "mechanism": mechanism}
+        self._opener = FrameOpener(camera, **layout)
+        if self._design is not None:
+            self._opener.camera = self._opener.camera or sensor.camera
+            cfa = self._opener.layout.cfa or sensor.cfa or "mono"
+            self._opener.layout = dataclasses.replace(self._opener.layout, cfa=cfa)
+        self.files = list(map(existing_file, path if isinstance(path, list | tuple) else [path]))
+        self._frames = list(map(self._opener.open, self.files))
+        self.count = count_shots(self.files, self._frames, len(self._readouts))
+
+    def examine(self, frame: int | None = None, found: FoundMask | None = None) -> Reading:
+        """One shot, by default the first. ``found`` is an earlier frame's mask, to hold it to."""
+        file, camera = self.files[0], self._opener.camera
+        index = chosen_frame(frame, self.count, self._frames[0], file, self._opener)
+        pages = self._frames[0].count // self.count
+        planes = [
+            read_frame(name, self._opener, frames, index * pages + page)
+            for name, frames in zip(self.files, self._frames, strict=True)
+            for page in range(pages)
+        ]
+        if self._readouts:
+            reading = as_one_capture(planes, self._readouts, camera, file.name)
+        else:
+            reading = planes[0] if camera is None else with_camera(planes[0], camera)
+        given = {name: value for name, value in self._of_shot.items() if value is not None}
+        reading = dataclasses.replace(reading.changed(GIVEN, **given), frame_count=self.count)
+        reading = self._with_mask(reading, self._mask if found is None else found)
+        return reading if reading.is_complete else _with_estimates(reading, file, camera is None)
+
+    def _with_mask(self, reading: Reading, mask: MaskSource) -> Reading:
+        reading = with_calibrated_maps(reading, with_mask=mask is None)
+        capture, name = reading.capture, self.files[0].name
+        if mask is None and self._design is not None and capture.camera.mask_map is None:
+            mask = self._design.make_mask(capture.shape)
+        if (
+            mask is None
+            and self._levels is None
+            and (capture.readouts or not reading.is_assumed("mask"))
+        ):
+            return reading
+        if not capture.readouts:
+            return with_mask(reading, mask, self._levels, name)
+        # A mask shows best in the plane that clips least.
+        plain = with_mask(
+            dataclasses.replace(reading, capture=capture.widest), mask, self._levels, name
+        )
+        return dataclasses.replace(
+            plain, capture=dataclasses.replace(capture, mask=plain.capture.mask)
+        )
+
+
+def _with_estimates(reading: Reading, file: Path, has_no_camera: bool) -> Reading:
     if reading.found_mask and reading.found_mask.dual_iso:
         reading = reading.noted(mechanism=f"{ESTIMATED} from the frame: dual ISO")
     elif "mechanism" not in reading.origins:
         reading = reading.noted(mechanism=ASSUMED)
-    _warn_of_gaps(reading, file)
-    if camera is None and reading.is_assumed("black_level"):
+    warn_of_gaps(reading, file)
+    if has_no_camera and reading.is_assumed("black_level"):
         reading = with_estimated_black(reading, black_from_mask(reading.capture), file.name)
-    if camera is None and reading.is_assumed("gain"):
+    if has_no_camera and reading.is_assumed("gain"):
         estimated, origin = with_estimated_noise([reading.capture], file.name)
         reading = reading.changed(camera=estimated).noted(gain=origin, read_variance=origin)
     return with_question_of_colour(reading, file.name)
-
-
-def _warn_of_gaps(reading: Reading, file: Path) -> None:
-    if reading.is_assumed("exposure_time"):
-        _assume(
-            f"{file.name} records no exposure time, so 1 s is assumed, which only scales the "
-            "result; give it with --exposure-time (exposure_time= in Python)"
-        )
-    if reading.capture.cfa and reading.capture.camera.colour_matrix is None:
-        _assume(
-            f"{file.name} has no colour matrix, so Rec.709 is assumed; "
-            "give colour_matrix in a camera file with --camera (camera= in Python)"
-        )
-
-
-def with_question_of_colour(reading: Reading, what: str) -> Reading:
-    """Warn if a frame that is only assumed to be monochrome looks like a mosaic."""
-    if not reading.is_assumed("cfa") or not (orders := likely_orders(reading.capture)):
-        return reading
-    doubt = f"looks like a Bayer mosaic, {' or '.join(orders)}"
-    _assume(
-        f"{what} is read as monochrome, but it {doubt}; name its colour filters with --cfa "
-        "(cfa= in Python), or give --cfa mono if it has none"
-    )
-    return reading.noted(cfa=f"{ASSUMED}, but it {doubt}; see --cfa")
-
-
-def with_estimated_black(reading: Reading, black: float | None, what: str) -> Reading:
-    """For a file that records no black level: the estimate if there is one, and a warning."""
-    if black is not None:
-        reading = reading.changed(camera=reading.capture.camera.replace(black_level=black))
-        reading = reading.noted(black_level=f"{ESTIMATED} from the different exposures")
-    _assume(
-        f"{what} records no black level, so {reading.capture.camera.black_level:g} DN is "
-        f"{ASSUMED if black is None else ESTIMATED}; {_CALIBRATE}"
-    )
-    return reading
-
-
-def with_estimated_noise(captures: Sequence[Capture], what: str) -> tuple[Camera, str]:
-    """The first capture's camera with the noise that the frames show, and how that was found."""
-    camera = captures[0].camera
-    try:
-        camera = estimate_noise(captures)
-        origin, how = f"{ESTIMATED} roughly from the frame", f"are a rough estimate from {what}"
-    except InputError:
-        origin, how = (
-            ASSUMED,
-            f"are assumed, because {what} has too few smooth areas to measure them",
-        )
-    _assume(
-        f"gain {camera.gain:.3g} DN/e- and read variance {camera.read_variance:.3g} DN² {how}; "
-        f"{_CALIBRATE}"
-    )
-    return camera, origin
-
-
-def with_camera(reading: Reading, source: Camera | PathLike) -> Reading:
-    """``reading`` with a given camera in place of the file's figures; see `open_capture`."""
-    given = source if isinstance(source, Camera) else load_camera(source)
-    capture, recorded = reading.capture, reading.capture.camera
-    taken = [name for name in _LEVELS if name in given.assumed and not reading.is_assumed(name)]
-    camera = given.replace(
-        colour_matrix=given.colour_matrix or recorded.colour_matrix,
-        assumed=[name for name in given.assumed if name not in taken],
-        **{name: getattr(recorded, name) for name in taken},
-    )
-    origins = {
-        name: f"{ASSUMED} by the given camera" if name in camera.assumed else GIVEN
-        for name in ("gain", "read_variance", *_LEVELS)
-        if name not in taken
-    }
-    _question_levels(camera, reading)
-    if not reading.is_complete and (lower := _lower_saturation(capture, camera)):
-        camera = camera.replace(saturation=lower)
-        origins["saturation"] = f"{ESTIMATED}: the frame clips below the given camera's level"
-    offset = camera.black_level - recorded.black_level
-    if camera.prnu_map is not None and camera.prnu_map.shape != capture.shape:
-        _warn(
-            f"the PRNU map of camera {camera.name} is not of this frame's size, so PRNU counts "
-            "as noise; calibrate on whole frames to correct it"
-        )
-        camera = camera.replace(prnu_map=None)
-    sites = capture.black_levels
-    has_own_colour = camera.colour_matrix != recorded.colour_matrix
-    return reading.noted(**origins).changed(
-        camera=camera,
-        black_levels=sites and tuple(level + offset for level in sites),
-        prnu_map=capture.prnu_map if camera.prnu_map is None else camera.prnu_map,
-        as_shot_matrix=None if has_own_colour else capture.as_shot_matrix,
-    )
-
-
-def _question_levels(camera: Camera, reading: Reading) -> None:
-    """Warn if the camera cannot be the one that took the frame."""
-    recorded, raw = reading.capture.camera, reading.capture.raw
-    low, high = recorded.black_level, recorded.saturation
-    if reading.is_assumed("black_level"):
-        # With no levels in the header, only the values themselves can contradict the camera.
-        low, high = float(raw.min()), float(raw.max())
-        floor = camera.black_level - 5 * camera.read_variance**0.5 - 1
-        is_odd = high > 1.5 * camera.saturation or np.mean(raw[::3, ::3] < floor) > 0.05
-    else:
-        excess = (camera.saturation - high) / (high - low)
-        is_odd = abs(camera.black_level - low) > _BLACK_TOLERANCE * (high - low)
-        is_odd |= excess >= 0.01 or excess <= -_SATURATION_TOLERANCE
-    if is_odd:
-        _warn(
-            f"camera {camera.name} runs from {camera.black_level:g} to {camera.saturation:g} DN "
-            f"and the file from {low:g} to {high:g}; the "
-            "camera's levels are used, so check that it is the one that took this file"
-        )
-
-
-def _lower_saturation(capture: Capture, camera: Camera) -> float | None:
-    """Where the frame clips, if that is under the camera's level: no pixel would reach that."""
-    raw = capture.raw
-    ceiling = top_code(raw, camera.black_level, camera.saturation)
-    pile = clipping_in_scene(raw, camera.black_level, ceiling, camera.gain, capture.cfa) or ceiling
-    if pile < ceiling - 0.01 * (ceiling - camera.black_level):
-        _warn(
-            f"the frame clips at {pile:g} DN, so that is used in place of the "
-            f"{camera.saturation:g} DN of camera {camera.name}"
-        )
-    level = min(pile, ceiling)
-    return level if level < np.floor(camera.saturation) and level <= raw.max() else None
-
-
-def _assume(message: str) -> None:
-    warnings.warn(message, AssumptionWarning, stacklevel=5)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HbeWarning, stacklevel=5)

@@ -30,16 +30,16 @@ _CLIPS = f"{ESTIMATED}: the values pile up there"
 _HIGHEST = 2**32 - 1
 
 
-def read_recorded(file: Path, opener: FrameOpener, frame: int | None = None) -> Reading:
-    """One frame of any file. Where it has no noise profile, gain and variance are placeholders."""
+def read_recorded(file: Path, opener: FrameOpener) -> Reading:
+    """A file's first frame. Where it has no noise profile, gain and variance are placeholders."""
     frames = opener.open(file)
-    return _read(file, opener, frames, _chosen(frame, frames, file, opener))
+    return read_frame(file, opener, frames, chosen_frame(None, frames.count, frames, file, opener))
 
 
 def read_series(file: Path, opener: FrameOpener) -> Iterator[Reading]:
     """`read_recorded` for each frame of the file."""
     frames = opener.open(file)
-    return (_read(file, opener, frames, index) for index in range(frames.count))
+    return (read_frame(file, opener, frames, index) for index in range(frames.count))
 
 
 def complete_reading(capture: Capture) -> Reading:
@@ -49,8 +49,10 @@ def complete_reading(capture: Capture) -> Reading:
     return Reading(capture, origins, "hbe-sim capture", is_complete=True)
 
 
-def _chosen(frame: int | None, frames: StoredFrames, file: Path, opener: FrameOpener) -> int:
-    count = frames.count
+def chosen_frame(
+    frame: int | None, count: int, frames: StoredFrames, file: Path, opener: FrameOpener
+) -> int:
+    """The index that the user gave, or else the first of ``count``."""
     choose = f"choose one from 0 to {count - 1} with --frame (frame= in Python)"
     if frame is not None:
         index = parse_integer(frame, "frame", 0)
@@ -65,7 +67,8 @@ def _chosen(frame: int | None, frames: StoredFrames, file: Path, opener: FrameOp
     return 0
 
 
-def _read(file: Path, opener: FrameOpener, frames: StoredFrames, index: int) -> Reading:
+def read_frame(file: Path, opener: FrameOpener, frames: StoredFrames, index: int) -> Reading:
+    """One of the ``frames`` that ``opener`` found in ``file``."""
     stored = frames.read(index)
     if stored.capture is not None:
         reading = complete_reading(stored.capture)
@@ -74,7 +77,9 @@ def _read(file: Path, opener: FrameOpener, frames: StoredFrames, index: int) -> 
     if frames.format.startswith(HEADERLESS):
         reading = reading.noted(shape=GIVEN)
     reading = dataclasses.replace(reading, frame_count=frames.count)
-    return reading if opener.given.cfa is None else reading.changed(GIVEN, cfa=stored.cfa)
+    if opener.given.cfa or (opener.layout.cfa and reading.is_assumed("cfa")):
+        return reading.changed(GIVEN, cfa=stored.cfa)
+    return reading
 
 
 def _as_capture(stored: StoredFrame, file: Path) -> tuple[Capture, dict[str, str]]:

@@ -34,6 +34,14 @@ def calibrate(
             ".toml, it is the camera's file, and the others go beside it.",
         ),
     ] = Path("calibration"),
+    camera: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A camera file whose [frames] table says how to read the frames. "
+            "Its figures are not used.",
+        ),
+    ] = None,
     crop: Annotated[
         int | None,
         typer.Option(metavar="N", help="Use only the central N x N pixels, where light is even."),
@@ -54,7 +62,9 @@ def calibrate(
     camera_file = output if is_file else output / "camera.toml"
     report_file = output.with_suffix(".html") if is_file else output / "report.html"
     with progress_bar("Calibrating") as progress:
-        calibration = measure_sensor(source, crop=crop, progress=progress, **vars(layout))
+        calibration = measure_sensor(
+            source, crop=crop, progress=progress, camera=camera, **vars(layout)
+        )
     written = [camera_file, *map_paths(calibration.camera, camera_file).values()]
     for file in *written, report_file:
         protect_inputs(file, calibration.files)

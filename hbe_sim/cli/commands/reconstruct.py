@@ -21,7 +21,7 @@ from hbe_sim.cli.arguments import (
 )
 from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.flag_groups import with_flag_groups
-from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.cli.frame_flags import PlaneFlags
 
 
 def register(app: typer.Typer) -> None:
@@ -33,8 +33,8 @@ def reconstruct(
         list[Path],
         typer.Argument(
             metavar="CAPTURE",
-            help="A .sve or raw file, a grey TIFF, PNG, PGM, .npy or FITS file, or a dump. "
-            "Or several of them, or a folder.",
+            help="A .sve or raw file, a grey TIFF, PNG, PGM, .npy, .npz, FITS or SER file, or a "
+            "dump. Or several of them, or a folder. Or one file for each readout of a pixel.",
         ),
     ],
     output: Annotated[
@@ -44,10 +44,11 @@ def reconstruct(
             "--output",
             metavar="FILE|DIR",
             help="Linear light in .exr, .hdr, .pfm, .tif or .npy; a raw file for your raw "
-            "developer in .dng; tone-mapped in .png or .jpg. For several frames, a folder.",
+            "developer in .dng; tone-mapped in .png or .jpg. For several files, a folder. A "
+            "sequence goes into one .tif or .npy, or into a folder as numbered files.",
         ),
     ],
-    known: FrameFlags,
+    known: PlaneFlags,
     method: MethodName = None,
     settings: Settings = None,
     uncertainty: Annotated[
@@ -107,7 +108,14 @@ def reconstruct(
         typer.Option(
             "--hold-levels",
             help="Give every frame the first one's ratio and brightness, so that a sequence does "
-            "not flicker.",
+            "not flicker. The frames of one file always get them.",
+        ),
+    ] = False,
+    overwrite: Annotated[
+        bool,
+        typer.Option(
+            "--overwrite",
+            help="Let results replace other files in a folder. Inputs are never replaced.",
         ),
     ] = False,
     threads: Threads = None,
@@ -116,46 +124,51 @@ def reconstruct(
     """Reconstruct the HDR image of a capture. A colour sensor's comes out in colour.
 
     A dual ISO frame is recognised without any flag. Given several files or a folder, it passes
-    over those that have no mask, and carries on after one that it cannot read.
+    over those that have no mask, and carries on after one that it cannot read. There it
+    replaces only its own earlier result of the same frame.
 
     \b
     Examples: hbe-sim reconstruct studio.sve -o studio.exr --set preset=fast
               hbe-sim reconstruct DUAL0001.CR2 -o out.dng
               hbe-sim reconstruct card/ -o developed/ --hold-levels
+              hbe-sim reconstruct film.sve -o frames/ --format png
+              hbe-sim reconstruct high.tif low.tif --design dual-gain -o out.exr
     """
-    from hbe_sim.cli import batch
-    from hbe_sim.cli.reconstructing import OUTPUT_SUFFIXES, Look, Reconstructor, what_was_found
+    from hbe_sim.cli.batch import Batch
+    from hbe_sim.cli.reconstructing import OUTPUT_SUFFIXES, Look, Reconstructor
     from hbe_sim.io.images import EXACT_SUFFIXES, check_outputs, image_suffix
     from hbe_sim.restoration.reconstruction import prepare_job
 
     # Whatever can be refused is refused before the long work.
-    source, target, plan = sources[0], Path(output), None
-    is_named_as_image = target.suffix.lower() in OUTPUT_SUFFIXES
+    target, batch = Path(output), None
+    named = [known.mask, known.camera, known.design]
     is_folder = output.endswith(("/", os.sep)) or expanded(target).is_dir()
-    if (
-        len(sources) > 1
-        or expanded(source).is_dir()
-        or ((is_folder or output_format) and not is_named_as_image)
-    ):
-        if is_named_as_image and not is_folder:
+    is_named_as_image = target.suffix.lower() in OUTPUT_SUFFIXES and not is_folder
+    has_folders = any(expanded(source).is_dir() for source in sources)
+    is_one_shot = not has_folders and (
+        len(sources) == 1 or _are_planes(sources, known, is_named_as_image)
+    )
+    if not is_one_shot or ((is_folder or output_format) and not is_named_as_image):
+        if is_named_as_image:
             raise InputError(
-                f"several frames, or a folder of them, cannot all be written to {output}; "
-                "give -o a folder, and choose the kind of file with --format"
+                f"several frames, or a folder of them, cannot all be written to {output}; give -o "
+                "a folder, and choose the kind of file with --format. If they are the planes of "
+                "one shot, give a --readout for each, or their --design"
             )
         if uncertainty is not None:
             raise InputError("--uncertainty names one file; reconstruct one frame at a time")
         kinds = [suffix[1:] for suffix in OUTPUT_SUFFIXES]
         kind = find_name((output_format or "dng").lstrip("."), kinds, "format")
-        plan = batch.plan_batch(sources, expanded(target), f".{kind}", [known.mask, known.camera])
+        batch = Batch(sources, named, expanded(target), f".{kind}", overwrite, is_one_shot)
     else:
         if output_format is not None:
             raise InputError(f"the name {output} already gives the format; leave out --format")
         image_suffix(target, OUTPUT_SUFFIXES)
         if uncertainty is not None:
             image_suffix(uncertainty, EXACT_SUFFIXES)
-        check_outputs([target, uncertainty], [source, known.mask, known.camera])
+        check_outputs([target, uncertainty], [*sources, *named])
     reconstructor = Reconstructor(
-        known,
+        known.keywords(),
         prepare_job(method, parse_settings(settings), uncertainty is not None),
         Look(mosaic, linear_dng, demosaic, white_balance, tone, exposure),
         {
@@ -166,18 +179,26 @@ def reconstruct(
         },
         hold_levels,
     )
-    if plan is not None:
-        with _executor(scheduler) as reconstructor.executor:
-            if not batch.run_batch(reconstructor, plan):
-                raise typer.Exit(1)
-        return
-    reading = reconstructor.open(source)
-    if line := what_was_found(source, reading):
-        say(line)
-    title = reconstructor.job.method.title
-    with _executor(scheduler) as reconstructor.executor, progress_bar(title) as progress:
-        line = reconstructor.write(source, reading, target, progress, uncertainty)
+    with _executor(scheduler) as reconstructor.executor:
+        if batch is not None:
+            raise typer.Exit(0 if batch.run(reconstructor) else 1)
+        work = reconstructor.open(sources, whole=reconstructor.can_stack(target))
+        with progress_bar(reconstructor.job.method.title) as progress:
+            line = reconstructor.write(work, [target], progress, uncertainty)
     say(line)
+
+
+def _are_planes(sources: list[Path], known: PlaneFlags, has_one_output: bool) -> bool:
+    """Whether the files are one for each readout, and not each a shot with all its planes."""
+    from hbe_sim.cameras.frames.planes import readouts_of
+    from hbe_sim.io.frames import FrameOpener
+    from hbe_sim.model.frame_layout import FRAME_SETTINGS
+
+    count = len(readouts_of(known.design, known.keywords()["readouts"]))
+    if count < 2 or has_one_output or count != len(sources):
+        return count > 1 and has_one_output
+    opener = FrameOpener(known.camera, **{s.name: getattr(known, s.name) for s in FRAME_SETTINGS})
+    return opener.open(sources[0]).count != count
 
 
 def _executor(scheduler: str | None) -> AbstractContextManager[Executor | None]:
