@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import parse_exposure_time, parse_number
-from hbe_sim.evaluation.response import Response, responses_of, variance_of
+from hbe_sim.evaluation.response import MergedResponse, responses_of
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.mask_pattern import PAPER_LEVELS, parse_levels, parse_shares
 from hbe_sim.simulation.design import Design
@@ -18,8 +18,6 @@ from hbe_sim.simulation.design import Design
 _POINTS_PER_STOP = 16
 _LOWEST_PLOTTED_SNR = -12.0
 _MOST_LEVELS = 16  # a mask with more is described by so many of them
-_SEARCHED_STOPS, _BISECTIONS = 120, 44
-_JUST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -109,18 +107,17 @@ def snr_curve(
     >>> curve.snr.round(1).tolist()
     [31.9, 40.0]
     """
-    sensor = _sensor(camera, levels, PAPER_LEVELS, shares, mechanism, exposure_time, use_prnu)
-    light = sensor.whole_range() if irradiance is None else _checked_light(irradiance)
-    by_level = sensor.snr(light.ravel()).reshape(-1, *light.shape)
-    share = np.tensordot(sensor.shares, by_level >= parse_number(min_snr, "min_snr"), 1)
-    clips = sensor.clips[:-1]
-    before, after = (sensor.snr(clips * side).max(axis=0) for side in (1 - _JUST, 1 + _JUST))
-    dips = tuple(
-        Dip(*figures) for figures in np.transpose([clips, before, after])[after < before].tolist()
-    )
-    floor = variance_of(sensor.responses, np.zeros(1)).min()
-    decibels = 10 * math.log10(sensor.clips[-1] ** 2 / floor)
-    return SnrCurve(sensor.levels, light, by_level.max(axis=0), by_level, share, dips, decibels)
+    given = camera, levels, PAPER_LEVELS, shares, mechanism, exposure_time, use_prnu
+    exposures, weights, pixel = _sensor(*given)
+    if irradiance is None:
+        low = min(pixel.thresholds(_LOWEST_PLOTTED_SNR)[0], pixel.clips[0] / 2)
+        irradiance = pixel.grid(low, 2 * pixel.clips[-1], _POINTS_PER_STOP)
+    light = _checked_light(irradiance)
+    by_level = pixel.snr_by_level(light)
+    share = np.tensordot(weights, by_level >= parse_number(min_snr, "min_snr"), 1)
+    dips = tuple(Dip(*figures) for figures in pixel.dips())
+    decibels = 20 * math.log10(pixel.clips[-1] / pixel.deviation(0).min())
+    return SnrCurve(exposures, light, by_level.max(axis=0), by_level, share, dips, decibels)
 
 
 def dynamic_range(
@@ -144,47 +141,8 @@ def dynamic_range(
     float
         The range in stops. A dip under ``min_snr`` breaks it, and the longest piece counts.
     """
-    sensor = _sensor(camera, levels, (1.0,), None, mechanism, exposure_time, use_prnu)
-    longest, start, stop = 1.0, math.inf, 0.0
-    thresholds = sensor.thresholds(parse_number(min_snr, "min_snr"))
-    for low, high in zip(thresholds.tolist(), sensor.clips.tolist(), strict=True):
-        start, stop = low if low > stop * (1 + 10 * _JUST) else start, high * (low < high)
-        longest = max(longest, high / start)
-    return math.log2(longest)
-
-
-@dataclass(frozen=True, eq=False)
-class _Sensor:
-    levels: tuple[float, ...]
-    shares: Array
-    responses: list[Response]
-
-    @property
-    def clips(self) -> Array:
-        """The irradiances at which something clips, rising. Between them the SNR only rises."""
-        return np.unique([response.clip for response in self.responses])
-
-    def snr(self, light: Array) -> Array:
-        """In dB, with a row for each level."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(10 * np.log10(light**2 / variance_of(self.responses, light)))
-
-    def thresholds(self, snr: float) -> Array:
-        """For each span that ends at one of ``clips``, where it reaches ``snr``; or its end."""
-        high = self.clips
-        low = np.append(high[0] * 2.0**-_SEARCHED_STOPS, high[:-1])
-        for _ in range(_BISECTIONS):
-            middle = np.sqrt(low * high)
-            is_enough = self.snr(middle).max(axis=0) >= snr
-            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-        return high
-
-    def whole_range(self) -> Array:
-        """From under the noise to past saturation, with a point on each side of every clip."""
-        low = min(self.thresholds(_LOWEST_PLOTTED_SNR)[0], self.clips[0] / 2)
-        high = 2 * self.clips[-1]
-        grid = np.geomspace(low, high, math.ceil(_POINTS_PER_STOP * math.log2(high / low)))
-        return np.union1d(grid, np.outer(self.clips, [1 - _JUST, 1 + _JUST]))
+    _, _, pixel = _sensor(camera, levels, (1.0,), None, mechanism, exposure_time, use_prnu)
+    return math.log2(pixel.dynamic_range(parse_number(min_snr, "min_snr")))
 
 
 def _sensor(
@@ -195,7 +153,8 @@ def _sensor(
     mechanism: str | None,
     exposure_time: float | str,
     use_prnu: bool,
-) -> _Sensor:
+) -> tuple[tuple[float, ...], Array, MergedResponse]:
+    """The levels, their shares of the pixels, and how they respond."""
     is_whole = isinstance(given, Design)
     design = given if isinstance(given, Design) else Design(given, "random", tuple(usual_levels))
     design = replace(
@@ -216,7 +175,7 @@ def _sensor(
     column, seconds = np.array(exposures)[:, None], parse_exposure_time(exposure_time)
     responses = responses_of(design, column, mask, seconds, use_prnu)
     weights = parse_shares(counts if shares is None else shares, len(exposures))
-    return _Sensor(exposures, weights, responses)
+    return exposures, weights, MergedResponse(responses)
 
 
 def _checked_light(irradiance: ArrayLike) -> Array:

@@ -136,7 +136,12 @@ class Measures:
         """
         pixel, contrast = self._pixel, parse_contrast(contrast)
         light = pixel.grid(*pixel.span(), contrast) if luminance is None else _checked(luminance)
-        return LightCurves(light, pixel.snr(light), pixel.detection(light, contrast), pixel.dips())
+        return LightCurves(
+            light,
+            pixel.response.snr(light),
+            pixel.detection(light, contrast),
+            pixel.response.dips(),
+        )
 
     def measured(
         self, luminance: ArrayLike | None = None, contrast: float = CONTRAST
@@ -213,7 +218,7 @@ class Measures:
         low, high = self._pixel.span()
         light = self._pixel.grid(low, high)
         highlight = float(_HIGHLIGHT_FILL * high / 2 / EDGE_RATIO)
-        shadow = float(light[self._pixel.snr(light) >= _SHADOW_SNR].min(initial=highlight))
+        shadow = float(light[self._pixel.response.snr(light) >= _SHADOW_SNR].min(initial=highlight))
         return {"shadow": shadow, "mid-tone": math.sqrt(shadow * highlight), "highlight": highlight}
 
 

@@ -1,6 +1,5 @@
 """The measures predicted for one pixel, before any reconstruction, against the scene's cd/m²."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.evaluation.response import Response, responses_of, variance_of
+from hbe_sim.evaluation.response import MergedResponse, responses_of
 from hbe_sim.evaluation.snr import snr_curve
 from hbe_sim.measures.contrast import expected_detection
 from hbe_sim.measures.steadiness import flicker_measures, unlit
@@ -71,40 +70,27 @@ class Pixel:
         return np.asarray(np.multiply(luminance, self.direct_share) + self.veil)
 
     @cached_property
-    def clips(self) -> Array:
-        """The luminances at which some level or readout clips, rising; the last saturates."""
-        seen = np.unique([response.clip for response in self._responses]) / self._rate
-        return np.asarray((seen - self.veil) / self.direct_share).clip(0)
-
-    def snr(self, luminance: ArrayLike) -> Array:
-        """In dB. The veil adds noise but no signal."""
-        with np.errstate(divide="ignore"):
-            signal = np.multiply(luminance, self.direct_share)
-            return np.asarray(20 * np.log10(signal / self._deviation(self.seen(luminance))))
+    def response(self) -> MergedResponse:
+        """Against the cd/m² of a patch, behind this pixel's own filter, which may be clear."""
+        cfa = self.design.cfa
+        passed = cfa.mixes[np.bincount(cfa.channels.ravel()).argmax()].sum() if cfa else 1
+        return MergedResponse(
+            responses_of(self.design, self.levels, self.mask, self.exposure_time),
+            scale=self.responsivity * float(passed) * self.direct_share,
+            veil=self.veil / self.direct_share,
+        )
 
     def detection(self, luminance: Array, contrast: float) -> Array:
         """The contrast detection probability of two patches of this mean; 0 if one saturates."""
-        seen = self.seen(np.outer([1 - contrast, 1 + contrast], luminance))
-        deviation = self._deviation(seen)
+        patches = np.outer([1 - contrast, 1 + contrast], luminance)
+        deviation = self.response.deviation(patches).min(axis=0)
         is_measured = np.isfinite(deviation).all(axis=0)
-        return expected_detection(seen, np.where(is_measured, deviation, 1), contrast) * is_measured
-
-    def dips(self) -> tuple[tuple[float, float, float], ...]:
-        """Each luminance at which the SNR drops, with the dB before and after."""
-        clips = self.clips[:-1]
-        before, after = self.snr(np.outer([1 - _JUST, 1 + _JUST], clips))
-        return tuple(map(tuple, np.transpose([clips, before, after])[after < before].tolist()))
+        means, deviation = patches + self.response.veil, np.where(is_measured, deviation, 1)
+        return expected_detection(means, deviation, contrast) * is_measured
 
     def dynamic_range(self) -> float:
         """The longest span of luminance with an SNR of 0 dB or more, in dB."""
-        luminance = self.grid(*self.span())
-        snr, decibels = self.snr(luminance), 20 * np.log10(luminance)
-        edges = np.flatnonzero(np.diff(snr >= 0, append=False))
-        lengths = (
-            decibels[last] - np.interp(0, snr[under : under + 2], decibels[under : under + 2])
-            for under, last in zip(edges[::2], edges[1::2], strict=True)
-        )
-        return float(max(lengths, default=0))
+        return float(20 * np.log10(self.response.dynamic_range(0)))
 
     def flicker(self, flicker: Flicker, lamp: float) -> dict[str, float]:
         """The flicker measures of a lamp of ``lamp`` cd/m², over every phase of its pulses.
@@ -112,10 +98,11 @@ class Pixel:
         The readout that clips last decides, because the merge trusts it where exposures disagree.
         Any level of a mask can detect the lamp, but the least steady one sets the other measures.
         """
-        read = max(self._responses, key=lambda response: response.clip.max())
+        read = max(self.response.responses, key=lambda response: response.clip.max())
         moments = (np.arange(_PHASES) + 0.5) / (_PHASES * flicker.frequency)
         pulses = brightness(flicker, moments - read.opened / 2, moments + read.opened / 2)
-        lit = np.minimum(self.seen(lamp * pulses), read.clip / self._rate)
+        ceiling = read.clip * self.direct_share / self.response.scale
+        lit = np.minimum(self.seen(lamp * pulses), ceiling)
         off = self.seen(unlit(lamp, self.surround.background))
         levels = [flicker_measures(level, off) for level in lit]
         return {
@@ -125,28 +112,9 @@ class Pixel:
 
     def span(self) -> tuple[float, float]:
         """Luminances from well under the noise to past saturation."""
-        top, noise = 2 * max(float(self.clips[-1]), _JUST), float(self._deviation(self.seen(0)))
-        return min(_FAINTEST * noise / self.direct_share, top / 4), top
+        top = 2 * max(float(self.response.clips[-1]), _JUST)
+        return min(_FAINTEST * float(self.response.deviation(0).min()), top / 4), top
 
     def grid(self, low: float, high: float, contrast: float = 0.0) -> Array:
         """Luminances from ``low`` to ``high``, with one on each side of every jump in a measure."""
-        count = math.ceil(_POINTS_PER_STOP * math.log2(high / low)) + 1
-        jumps = np.outer(self.clips, [1 / (1 - contrast), 1 / (1 + contrast)])
-        sides = np.outer(jumps, [1 - _JUST, 1 + _JUST])
-        return np.union1d(np.geomspace(low, high, count), sides[(low < sides) & (sides < high)])
-
-    @cached_property
-    def _rate(self) -> float:
-        """`responsivity` behind this pixel's own filter, which may be clear."""
-        cfa = self.design.cfa
-        passed = cfa.mixes[np.bincount(cfa.channels.ravel()).argmax()].sum() if cfa else 1
-        return self.responsivity * float(passed)
-
-    @cached_property
-    def _responses(self) -> list[Response]:
-        return responses_of(self.design, self.levels, self.mask, self.exposure_time)
-
-    def _deviation(self, seen: Array) -> Array:
-        """The noise of the best level, in cd/m². It is infinite where all have clipped."""
-        variance = variance_of(self._responses, seen.ravel() * self._rate).min(axis=0)
-        return np.asarray(np.sqrt(variance).reshape(seen.shape) / self._rate)
+        return self.response.grid(low, high, _POINTS_PER_STOP, contrast)

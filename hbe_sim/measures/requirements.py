@@ -162,7 +162,9 @@ def _demands(given: Mapping[str, Any], conditions: Conditions) -> Iterator[Requi
         name = f"Detection of {100 * contrast:g}% contrast, {_span_text(span)}"
         yield Requirement(name, measure, limit, "%")
     if tops:  # the spans fail at once if they saturate; this says by how much
-        yield Requirement("Saturation", lambda pixel: float(pixel.clips[-1]), max(tops), "cd/m²")
+        yield Requirement(
+            "Saturation", lambda pixel: float(pixel.response.clips[-1]), max(tops), "cd/m²"
+        )
     if "flicker" in given:
         yield from _flicker(given["flicker"], conditions.flicker)
     if "bits_per_pixel" in given:
@@ -209,7 +211,7 @@ def _flicker(entry: object, own: Flicker | None) -> Iterator[Requirement]:
 
 
 def _least_snr(pixel: Pixel, span: tuple[float, float]) -> float:
-    return float(pixel.snr(pixel.grid(*span)).min())
+    return float(pixel.response.snr(pixel.grid(*span)).min())
 
 
 def _least_detection(pixel: Pixel, span: tuple[float, float], contrast: float) -> float:
