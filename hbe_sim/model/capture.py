@@ -10,12 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbe_sim.base.arrays import Array, Window, check_same_size, checked_image, frozen, read_only
+from hbe_sim.base.arrays import Array, Window, check_same_size, checked_image, frozen
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
-from hbe_sim.base.spelling import parse_exposure_time, parse_integer, parse_numbers, parse_positive
+from hbe_sim.base.spelling import parse_exposure_time, parse_numbers, parse_positive
 from hbe_sim.model import mechanism as mechanisms
 from hbe_sim.model.camera import Camera, checked_camera, checked_gains
+from hbe_sim.model.capture_fields import (
+    checked_crop,
+    checked_matrix,
+    checked_orientation,
+    checked_planes,
+    checked_raw,
+    checked_tile,
+    checked_white_balance,
+)
 from hbe_sim.model.cfa import CfaField
 from hbe_sim.model.readout import Readout, checked_readouts, reads_of, total_time
 from hbe_sim.model.tiles import cropped, spread
@@ -112,7 +121,7 @@ class Capture:
 
     def __post_init__(self) -> None:
         checked_camera(self.camera)
-        raw = frozen(_checked_raw(self.raw))
+        raw = frozen(checked_raw(self.raw))
         arrays = {"mask": checked_gains(self.mask, "the mask")}
         if self.truth is not None:
             arrays["truth"] = frozen(checked_image(self.truth, "the truth"))
@@ -126,19 +135,19 @@ class Capture:
             "exposure_time": parse_exposure_time(self.exposure_time),
             "mechanism": mechanisms.parse_mechanism(self.mechanism),
             "black_levels": self._checked_black_levels(),
-            "white_balance": _checked_white_balance(self.white_balance),
-            "orientation": _checked_orientation(self.orientation),
+            "white_balance": checked_white_balance(self.white_balance),
+            "orientation": checked_orientation(self.orientation),
             "iso": None if self.iso is None else parse_positive(self.iso, "iso"),
-            "default_crop": _checked_crop(self.default_crop, raw.shape),
+            "default_crop": checked_crop(self.default_crop, raw.shape),
         }
         checked["readouts"] = checked_readouts(self.readouts)
-        checked["other_planes"] = _checked_planes(self.other_planes, raw.shape, checked["readouts"])
+        checked["other_planes"] = checked_planes(self.other_planes, raw.shape, checked["readouts"])
         bad = self.camera.bad_pixel_map
         if self.bad_pixels is None and bad is not None and bad.shape == raw.shape:
             checked["bad_pixels"] = bad
-        checked |= {name: _checked_tile(tile, name, raw.shape) for name, tile in self._tiles()}
+        checked |= {name: checked_tile(tile, name, raw.shape) for name, tile in self._tiles()}
         if self.as_shot_matrix is not None:
-            checked["as_shot_matrix"] = _checked_matrix(self.as_shot_matrix)
+            checked["as_shot_matrix"] = checked_matrix(self.as_shot_matrix)
         for name, value in (arrays | checked).items():
             object.__setattr__(self, name, value)
 
@@ -331,32 +340,6 @@ def _corner(window: Window, shape: tuple[int, int]) -> tuple[int, int]:
     return rows.start, columns.start
 
 
-def _checked_tile(data: Any, name: str, shape: tuple[int, ...]) -> Array:
-    if name == "bad_pixels":
-        tile = frozen(checked_image(data, name, dtype=bool))
-    elif name.endswith("offsets"):
-        tile = frozen(checked_image(data, name))
-    else:
-        tile = checked_gains(data, name)
-    if tile.shape[0] > shape[0] or tile.shape[1] > shape[1]:
-        raise InputError(
-            f"{name} is {tile.shape[0]} x {tile.shape[1]}, larger than the raw frame; "
-            f"give {shape[0]} x {shape[1]} values, or a smaller tile"
-        )
-    return tile
-
-
-def _checked_crop(value: object, shape: tuple[int, ...]) -> tuple[int, ...] | None:
-    if value is None:
-        return None
-    edges = tuple(parse_integer(n, "default_crop", 0) for n in parse_numbers(value, "default_crop"))
-    if len(edges) != 4 or not all(edges[i] < edges[i + 2] <= shape[i] for i in (0, 1)):
-        raise InputError(
-            f"default_crop must be a top, left, bottom and right within the frame, not {value!r}"
-        )
-    return edges
-
-
 def _crop_within(
     edges: tuple[int, ...] | None, top: int, left: int, shape: tuple[int, ...]
 ) -> tuple[int, ...] | None:
@@ -366,49 +349,3 @@ def _crop_within(
     first, last = np.clip(np.reshape(edges, (2, 2)) - (top, left), 0, shape).tolist()
     is_empty = first[0] == last[0] or first[1] == last[1]
     return None if is_empty or (*first, *last) == (0, 0, *shape) else (*first, *last)
-
-
-def _checked_raw(data: Any) -> Array:
-    """Raw values in the smallest of uint16, uint32 and float32 that holds them."""
-    raw = checked_image(data, "the raw frame", dtype=None)
-    if raw.dtype.kind == "f" or raw.min() < 0 or raw.max() >= 2**32:
-        return checked_image(raw, "the raw frame")
-    dtype = np.uint16 if raw.max() < 2**16 else np.uint32
-    return raw if raw.dtype == dtype else read_only(raw.astype(dtype))
-
-
-def _checked_planes(
-    planes: Iterable[Any], shape: tuple[int, ...], readouts: tuple[Readout, ...]
-) -> tuple[Array, ...]:
-    others = tuple(frozen(_checked_raw(plane)) for plane in planes)
-    if len(others) + 1 != max(len(readouts), 1):
-        raise InputError(
-            f"there are {len(others) + 1} raw planes but {len(readouts)} readouts; "
-            "give one readout for each plane"
-        )
-    for number, plane in enumerate(others, 2):
-        check_same_size(plane, f"plane {number}", shape, "the first")
-    return others
-
-
-def _checked_white_balance(value: object) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    factors = parse_numbers(value, "white_balance")
-    if len(factors) != 3 or min(factors) <= 0:
-        raise InputError(f"white_balance must be 3 factors above 0, for R, G and B, not {value!r}")
-    return tuple(factor / factors[1] for factor in factors)
-
-
-def _checked_matrix(rows: Any) -> tuple[tuple[float, ...], ...]:
-    matrix = checked_image(rows, "as_shot_matrix", dtype=np.float64)
-    if matrix.shape != (3, 3) or matrix.sum(axis=1).min() <= 0:
-        raise InputError("as_shot_matrix must be 3 rows of 3 numbers, each with a sum above 0")
-    return tuple(map(tuple, matrix.tolist()))
-
-
-def _checked_orientation(value: object) -> int:
-    code = parse_integer(value, "orientation")
-    if not 1 <= code <= 8:
-        raise InputError(f"orientation must be an EXIF code from 1 (upright) to 8, not {code}")
-    return code
