@@ -19,7 +19,7 @@ import hbe_sim
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE))
 
-from generated_pages import commands, write_pages  # noqa: E402
+from generated_pages import commands, table_pages, write_pages  # noqa: E402
 
 project = "hbe-sim"
 author = "the hbe-sim contributors"
@@ -41,19 +41,20 @@ html_static_path = html_css_files = ["site.css"]
 COMMANDS = set(commands())
 
 
+def contents(options: list[str], pages: list[str]) -> str:
+    return "\n".join(["\n```{toctree}", *options, "", *pages, "```\n"])
+
+
 def add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
     """Give the index and the reference the tables of contents that Sphinx needs."""
-    trees = {}
     if name == "index":
         for section in source[0].split("\n## ")[1:]:
             links = re.findall(r"^- \[(.*?)\]\((.*?)\.md\)", section, re.MULTILINE)
-            pages = [f"{title} <{page}>" for title, page in links]
-            trees[f":caption: {section.splitlines()[0]}"] = pages
+            options = [":hidden:", f":caption: {section.splitlines()[0]}"]
+            source[0] += contents(options, [f"{title} <{page}>" for title, page in links])
     elif name == "reference":
-        trees[""] = ["generated/commands", "generated/api"]
-    for option, pages in trees.items():
-        if pages:
-            source[0] += "\n".join(["\n```{toctree}", ":hidden:", option, "", *pages, "```\n"])
+        pages = [f"generated/{page}" for page in ("commands", "api", *table_pages())]
+        source[0] = source[0].replace("\n## ", contents([":maxdepth: 1"], pages) + "\n## ", 1)
     # The pages at the top of the repository are copied into the site.
     source[0] = re.sub(r"(\]\(|<)\.\./([A-Z]+)\b", r"\1generated/\2", source[0])
 

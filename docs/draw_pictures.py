@@ -1,11 +1,11 @@
-"""Draw the pictures of the gallery from its own scripts, and the diagram of the mechanisms.
+"""Draw the pictures of the gallery from its scripts, and the diagram of the mechanisms.
 
 python docs/draw_pictures.py [NAME...]
 """
 
 import argparse
 import contextlib
-import re
+import runpy
 import tempfile
 from pathlib import Path
 
@@ -13,19 +13,13 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from PIL import Image
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 # For a pixel at each level: the seconds it is open, the share of light let in, and its gain.
 MECHANISMS = {
     "optical: a filter on each pixel": {1: (1, 1 / 4, 1), 4: (1, 1, 1)},
     "time: a shutter for each pixel": {1: (1 / 4, 1, 1), 4: (1, 1, 1)},
     "gain: an amplifier for each pixel": {1: (1, 1, 1), 4: (1, 1, 4)},
 }
-
-
-def gallery_scripts() -> dict[str, str]:
-    """Each script of the gallery, by the name of the picture above it."""
-    shown = r"\(images/gallery-([\w-]+)\.png\)\n\n```python\n(.*?)```"
-    return dict(re.findall(shown, (HERE / "gallery.md").read_text("utf-8"), re.DOTALL))
 
 
 def mechanisms() -> Figure:
@@ -49,12 +43,12 @@ def main() -> None:
     """Write the pictures into docs/images."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="Pictures of the gallery. Default: all.")
-    scripts, names = gallery_scripts(), parser.parse_args().names
+    names = parser.parse_args().names or [file.stem for file in HERE.glob("gallery/*.py")]
     mpl.use("agg")
     mechanisms().savefig(HERE / "images" / "mechanisms.png")
-    for name in names or scripts:
+    for name in names:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            exec(scripts[name], {})
+            runpy.run_path(str(HERE / "gallery" / f"{name}.py"))
             with Image.open(f"{name}.png") as picture:
                 picture.convert("RGB").save(HERE / f"images/gallery-{name}.png", optimize=True)
 

@@ -1,14 +1,18 @@
-"""The pages of the site that are made from the code: one for each public name and each command."""
+"""The reference, which is made from the code: names, commands, options, presets and file keys."""
 
 import inspect
 import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import typer
+from numpydoc.docscrape import NumpyDocString
 
 import hbe_sim
 from hbe_sim.cli.app import build_app
+from hbe_sim.measures.requirements import REQUIREMENT_KEYS
+from hbe_sim.model.datasheet import DATASHEET_KEYS
 
 ROOT = Path(__file__).parents[1]
 
@@ -22,7 +26,7 @@ def pages() -> dict[str, str]:
         "api.md": list_page("Python API", sorted(names, key=str.lower)),
         "commands.md": list_page("Command line", list(tools)),
     }
-    return names | tools | copies | lists
+    return names | tools | copies | lists | table_pages()
 
 
 def write_pages(folder: Path) -> None:
@@ -58,10 +62,6 @@ def name_page(name: str) -> str:
     else:
         shown = f"\n\n   ``{value!r}``" if isinstance(value, tuple | dict) else ""
         body = f".. py:data:: {name}\n\n   {constant_text(name)}{shown}"
-    if value is hbe_sim.Camera:
-        body += "\n\n.. list-table:: Every number of a camera\n"
-        for p in hbe_sim.camera_parameters():
-            body += f"\n   * - ``{p.name}``\n     - {p.unit}\n     - {p.help}"
     return f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: hbe_sim\n\n{body}\n"
 
 
@@ -95,6 +95,115 @@ def command_page(name: str, command: Any) -> str:
             term = re.sub(" <.*>", "", record[0])
             parts.append(f"`{term}`\n: {escaped(record[1])}")
     return "\n\n".join(parts) + "\n"
+
+
+def table_pages() -> dict[str, str]:
+    """The pages of tables, by their files' names."""
+    parts = {
+        "Methods and their options": ("methods", offers(hbe_sim.list_methods())),
+        "Mask patterns and their options": ("masks", offers(hbe_sim.list_mask_patterns())),
+        "Built-in scenes": ("scenes", [described("Scene", hbe_sim.list_scenes())]),
+        "Camera presets": ("presets", presets()),
+        "Ready designs": ("designs", ready_designs()),
+        "Camera figures and camera files": ("camera-keys", camera_keys()),
+        "Design files": ("design-keys", design_keys()),
+        "Requirements files": ("requirement-keys", [described("Key", REQUIREMENT_KEYS)]),
+        "Capture files": ("capture-keys", capture_keys()),
+    }
+    return {
+        f"{name}.md": "\n\n".join([f"# {title}", *body]) + "\n"
+        for title, (name, body) in parts.items()
+    }
+
+
+def offers(entries: Iterable[Any]) -> Iterator[str]:
+    for entry in entries:
+        yield f"## `{entry.name}`\n\n{escaped(entry.summary)}"
+        if entry.options:
+            yield option_table(entry.options)
+
+
+def presets() -> Iterator[str]:
+    cameras = {name: hbe_sim.load_camera(name) for name in hbe_sim.list_cameras()}
+    figures = "gain", "read_variance", "black_level", "saturation", "pixel_pitch"
+    yield "A value in brackets is assumed, because the preset's source does not give it."
+
+    def cell(camera: hbe_sim.Camera, figure: str) -> str:
+        return ("({:.5g})" if figure in camera.assumed else "{:.5g}").format(
+            getattr(camera, figure)
+        )
+
+    yield table(
+        ["Preset", *(f"`{figure}`" for figure in figures), "Source"],
+        [
+            [f"`{name}`", *(cell(camera, figure) for figure in figures), escaped(camera.source)]
+            for name, camera in cameras.items()
+        ],
+    )
+
+
+def ready_designs() -> Iterator[str]:
+    yield "Give the name to `--design` or to `load_design`, or copy the text to start your own."
+    for name in hbe_sim.list_designs():
+        file = Path(hbe_sim.__file__).parent / "simulation" / "designs" / f"{name}.toml"
+        yield f"## `{name}`\n\n```toml\n{file.read_text('utf-8')}```"
+
+
+def camera_keys() -> Iterator[str]:
+    yield "Each figure is a key of a camera file, of `--camera-set` and of `Camera`."
+    figures = hbe_sim.camera_parameters()
+    for group in dict.fromkeys(figure.group for figure in figures):
+        rows = [[f"`{f.name}`", f.unit, escaped(f.help)] for f in figures if f.group == group]
+        yield f"## {group}\n\n" + table(["Key", "Unit", "Meaning"], rows)
+    others = fields(hbe_sim.Camera, but={figure.name for figure in figures})
+    yield "## Other keys\n\nIn a file, each map is the name of an image beside it."
+    yield described("Key", others)
+    yield "## The table `[datasheet]`\n\nIt stands in for the four required figures."
+    yield described("Key", DATASHEET_KEYS)
+    yield "## How the camera's frames are stored\n\nEach is also a flag, which overrides the file."
+    yield described("Key", {setting.name: setting.help for setting in hbe_sim.FRAME_SETTINGS})
+
+
+def design_keys() -> Iterator[str]:
+    yield "The camera is a preset's name, a camera file or a `[camera]` table."
+    yield described("Key", fields(hbe_sim.Design))
+    yield "## Each table `[[readouts]]`\n\n" + described("Key", fields(hbe_sim.Readout))
+    yield "## The table `[lens]`\n\n" + described("Key", fields(hbe_sim.Lens))
+
+
+def capture_keys() -> Iterator[str]:
+    yield "A `.sve` file holds each array below as `NAME.npy`, and the rest in `capture.json`."
+    yield described("Key", fields(hbe_sim.Capture))
+
+
+def fields(kind: type, but: Collection[str] = ()) -> dict[str, str]:
+    """What a class's docstring says of its parameters. Names that share a text share an entry."""
+    return {
+        entry.name: " ".join(entry.desc).replace("``", "`")
+        for entry in NumpyDocString(inspect.getdoc(kind))["Parameters"]
+        if entry.name.split(",")[0] not in but
+    }
+
+
+def option_table(options: Iterable[hbe_sim.Option]) -> str:
+    rows = []
+    for option in options:
+        bounds = {"from": option.minimum, "to": option.maximum}
+        span = " ".join(f"{word} {end:g}" for word, end in bounds.items() if end is not None)
+        allowed = ", ".join(f"`{choice}`" for choice in option.choices) or span
+        default = "auto" if option.default is None else option.default
+        rows.append([f"`{option.name}`", f"`{default}`", allowed, escaped(option.help)])
+    return table(["Option", "Default", "Values", "Meaning"], rows)
+
+
+def described(heading: str, texts: Mapping[str, str]) -> str:
+    rows = [["`" + name.replace(", ", "`, `") + "`", escaped(text)] for name, text in texts.items()]
+    return table([heading, "Meaning"], rows)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join(f"| {' | '.join(c.replace('|', '&#124;') for c in line)} |" for line in lines)
 
 
 def escaped(text: str) -> str:

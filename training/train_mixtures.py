@@ -3,7 +3,7 @@
     python training/train_mixtures.py FOLDER [--output FOLDER] [--seed N]
 
 It takes about a minute on one core. Beside the mixtures it writes ``provenance.toml``, which
-names each picture with its checksum. docs/learned-methods.md says where the pictures come from.
+names each picture with its checksum. The README beside it says where they come from.
 """
 
 import argparse

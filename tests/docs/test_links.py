@@ -61,3 +61,7 @@ def test_every_flag_and_name_that_the_prose_gives_exists():
     assert len(flags) > 50
     assert set(flags) - known == set()
     assert set(names) - set(hbe_sim.__all__) == set()
+
+
+def test_the_written_pages_stay_within_20000_words():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 20_000

@@ -1,6 +1,6 @@
 """E-PLE (Wang, 2013): a learned mixture of factor models, refitted to the frame's own samples.
 
-``docs/learned-methods.md`` says what could not be checked against the publication.
+``docs/methods.md`` says what could not be checked against the publication.
 """
 
 import functools

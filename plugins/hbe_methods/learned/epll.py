@@ -1,6 +1,6 @@
 """EPLL, the expected patch log-likelihood (Zoran and Weiss, 2011), with a variance for each pixel.
 
-``docs/learned-methods.md`` says where this departs from the publication.
+``docs/methods.md`` says where this departs from the publication.
 """
 
 import functools
