@@ -75,20 +75,19 @@ class Batch:
                 progress(1)
         for what, names in self._left.items():
             say(f"Left alone, {what}: {', '.join(names)}.")
+        if reconstructor.may_flicker:
+            say("Each frame got its own brightness. If they are a sequence, give --hold-levels.")
         counts = (f"{outcomes[k]} {k}" for k in (WRITTEN, ORDINARY, UNREAD, FAILED) if outcomes[k])
         say(f"Done: {', '.join(counts) or 'nothing to do'}.")
         return not outcomes[FAILED]
 
     def _frames_in(self, source: Path, not_frames: set[object]) -> list[Path]:
-        entries = (
-            [e for e in sorted(source.iterdir()) if e.name[0] != "."]
-            if source.is_dir()
-            else [source]
-        )
         files = []
-        for entry in entries:
+        for entry in sorted(source.iterdir()) if source.is_dir() else [source]:
             if entry.is_dir():
                 what = "as folders within a folder"
+            elif entry.name.startswith(".") and entry != source:
+                what = "as hidden files"
             elif _identity(entry) in not_frames or entry.name.endswith(MAP_SUFFIXES):
                 what = "as they describe the sensor"
             elif result_mark(entry) is not None:

@@ -22,6 +22,7 @@ from hbe_sim.colour.develop import develop
 from hbe_sim.colour.orientation import as_shown
 from hbe_sim.colour.tone import OPERATORS, ToneCurve, parse_stops
 from hbe_sim.io.dng.result import write_result_dng
+from hbe_sim.io.formats.dump import HEADERLESS
 from hbe_sim.io.images import (
     DISPLAY_SUFFIXES,
     IMAGE_SUFFIXES,
@@ -86,6 +87,12 @@ class Reconstructor:
     executor: Executor | None = None
     _first: Reading | None = None
     _held: dict[str, Any] = field(default_factory=dict)  # keywords of the writer
+    _fitted: list[object] = field(default_factory=list)  # how each was shot, if it set its levels
+
+    @property
+    def may_flicker(self) -> bool:
+        """Whether files that were shot alike, as a sequence is, each set their own levels."""
+        return not self.hold_levels and len(set(self._fitted)) < len(self._fitted)
 
     @staticmethod
     def can_stack(output: Path) -> bool:
@@ -102,6 +109,8 @@ class Reconstructor:
         if frames == [None] and source.count > 1:
             if whole:
                 frames = list(range(source.count))
+                if source.format.startswith(HEADERLESS):
+                    say(f"{files[0].name} is read as {source.count} frames; if not, check --shape.")
             else:
                 say(f"To get every frame of {files[0].name}, give -o a .tif, a .npy or a folder.")
         return Work(source, frames, self._examine(source, frames[0]))
@@ -139,6 +148,8 @@ class Reconstructor:
                 if add_deviation and (deviation := result.standard_deviation) is not None:
                     add_deviation(deviation if self.look.mosaic else as_shown(deviation, capture))
                 self._first, seconds = self._first or reading, seconds + result.seconds
+        if self._held or work.first.found_mask:
+            self._fitted.append((capture.shape, capture.exposure_time, capture.iso))
         names = f"{outputs[0]} to {outputs[-1].name}" if len(outputs) > 1 else outputs[0]
         mosaic = f"{capture.cfa} mosaic" if capture.cfa else "monochrome"
         return (

@@ -10,9 +10,10 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import FileError, InputError
 from hbe_sim.base.files import PathLike, expanded, new_files
 from hbe_sim.base.spelling import find_name, fold
+from hbe_sim.io.companding import layout_with_table
 from hbe_sim.io.text import reading_versioned, toml_text
 from hbe_sim.model.camera import MAPS, Camera, camera_parameters, checked_camera, checked_gains
-from hbe_sim.model.frame_layout import FRAME_SETTINGS, FrameLayout
+from hbe_sim.model.frame_layout import FRAME_SETTINGS
 
 DEFAULT_CAMERA = "canon-7d-iso200"
 VERSION = 3
@@ -70,7 +71,7 @@ def camera_and_layout(source: Camera | PathLike | None) -> tuple[Camera | None, 
         return source, (source and source.layout) or {}
     file = find_camera(source)
     with reading_versioned(file, VERSION) as table:
-        figures, layout = _split_layout(table)
+        figures, layout = _split_layout(table, file.parent)
         if layout and set(map(fold, figures)) <= {"name", "source"}:
             return None, layout
         camera = camera_from_table(table, file.parent)
@@ -120,7 +121,7 @@ def map_paths(camera: Camera, path: PathLike) -> dict[str, Path]:
 def camera_from_table(table: Mapping[str, Any], folder: Path) -> Camera:
     """The camera in a file's table, whose maps name images relative to ``folder``."""
     maps = {fold(key): key for key in MAPS}
-    figures, layout = _split_layout(table)
+    figures, layout = _split_layout(table, folder)
     return Camera.from_dict(
         {"layout": layout}
         | {
@@ -148,7 +149,7 @@ def write_with_maps(path: PathLike, text: str, camera: Camera) -> None:
             np.save(other, getattr(camera, key))
 
 
-def _split_layout(table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _split_layout(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """The camera's figures, and the frame settings from its own table or from among the figures."""
     names = {fold(setting.name) for setting in FRAME_SETTINGS}
     figures, settings = {}, {}
@@ -162,7 +163,7 @@ def _split_layout(table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
         if twice := found.keys() & settings:
             raise InputError(f"frame setting {min(twice)!r} is given twice; keep one")
         settings |= found
-    return figures, FrameLayout.of(settings).stated()
+    return figures, layout_with_table(settings, folder).stated()
 
 
 def _read_map(key: str, name: object, folder: Path) -> Array:

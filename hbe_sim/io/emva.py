@@ -117,8 +117,7 @@ def _values(key: str, rest: str) -> list[float]:
 
 
 def _number(word: str) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", word):
-        raise InputError(f"the comma in {word} can be read two ways; use a decimal point or none")
+    """As in the standard's reference program, a comma is a decimal mark, even in 400,250."""
     number = parse_number(word.replace(",", ".") if "." not in word else word, "each value")
     if number < 0:
         raise InputError(f"{word} is negative; every value must be 0 or more")

@@ -18,6 +18,7 @@ from hbe_sim.base.files import PathLike, existing_file
 from hbe_sim.io import laying_out
 from hbe_sim.io.camera_files import camera_and_layout
 from hbe_sim.io.captures import CAPTURE_SUFFIXES, RAW_SUFFIXES, stored_captures
+from hbe_sim.io.companding import layout_with_table
 from hbe_sim.io.formats import ser
 from hbe_sim.io.formats.dump import HEADERLESS, Dump, dump_frames
 from hbe_sim.io.formats.fits import fits_frames
@@ -73,7 +74,7 @@ class FrameOpener:
 
     def __init__(self, camera: CameraSource = None, **settings: Any) -> None:
         self.camera, usual = camera_and_layout(camera)
-        self.given = FrameLayout.of(settings)
+        self.given = layout_with_table(settings)
         self.layout = FrameLayout.of({**usual} | self.given.stated())
         self._said: set[str] = set()
 

@@ -5,6 +5,8 @@ import unicodedata
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from hbe_sim.base.arrays import Array, checked_image
 from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.spelling import parse_number
@@ -17,8 +19,15 @@ _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+(?!\d)"
 _ONE_NUMBER = re.compile(r"\d+(,\d+([eE][-+]?\d+)?)?%?")
 
 
-def parse_grid(lines: Sequence[str], what: str, *, zero_allowed: bool = True) -> Array:
-    """Rows of numbers as H x W float32. ``#`` starts a comment.
+def parse_grid(
+    lines: Sequence[str],
+    what: str,
+    *,
+    zero_allowed: bool = True,
+    has_titles: bool = False,
+    dtype: type[np.floating] = np.float32,
+) -> Array:
+    """Rows of numbers as H x W. ``#`` starts a comment. Unless ``has_titles``, one gets a warning.
 
     The separator and the decimal mark are each found once, for the whole text. Where no value can
     be zero, ``0,5`` is a half and not two values.
@@ -29,9 +38,9 @@ def parse_grid(lines: Sequence[str], what: str, *, zero_allowed: bool = True) ->
     rows = {number: text for number, text in rows.items() if text.strip(' \t,;|"')}
     if declared:
         del rows[1]
-    rows = _without_titles(rows, what)
+    rows = _without_titles(rows, what, has_titles)
     if not rows:
-        raise InputError(f"{what} holds no numbers; write one row of the mask on each line")
+        raise InputError(f"{what} holds no numbers; write one row of them on each line")
     separator = declared[1] if declared else _separator([*rows.values()], what, zero_allowed)
     _check_no_gaps(rows, separator, what)
     cells = {number: _cells(text, separator) for number, text in rows.items()}
@@ -46,7 +55,7 @@ def parse_grid(lines: Sequence[str], what: str, *, zero_allowed: bool = True) ->
                 f"{where}, has {len(row)} values but the first has {width}; "
                 "give every row the same number"
             )
-    return checked_image(grid, what)
+    return checked_image(grid, what, dtype=dtype)
 
 
 def parse_tile(text: str) -> Array:
@@ -66,13 +75,14 @@ def parse_tile(text: str) -> Array:
     return parse_grid(re.split(r"[/\n]" if has_lines else ";", text), "the tile")
 
 
-def _without_titles(rows: dict[int, str], what: str) -> dict[int, str]:
+def _without_titles(rows: dict[int, str], what: str, expected: bool) -> dict[int, str]:
     """Leading rows in which every cell starts with a letter are a title or column names."""
     for number, text in [*rows.items()][:-1]:
         cells = [cell.strip(' "') for cell in re.split(r"[,;\t|]", text)]
         if not all(re.match(r"(?!nan|inf)[^\W\d]", cell, re.IGNORECASE) for cell in cells if cell):
             break
-        _warn(f"{what}, row {number}, holds no numbers and is skipped; start a title with #")
+        if not expected:
+            _warn(f"{what}, row {number}, holds no numbers and is skipped; start a title with #")
         del rows[number]
     return rows
 

@@ -35,7 +35,7 @@ def mark_for(sources: Iterable[Path]) -> str:
 
 def result_mark(file: Path) -> str | None:
     """The mark of a result, or None for any other file. One that names no frame gives ""."""
-    if file.suffix.lower() not in _SUFFIXES:
+    if file.suffix.lower() not in _SUFFIXES or not file.is_file():
         return None
     if tags := read_tags(file).first:
         tags = tags.only("Software", "DNGVersion", "DNGPrivateData")

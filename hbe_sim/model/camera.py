@@ -12,7 +12,7 @@ import numpy as np
 from hbe_sim.base.arrays import Array, checked_image, frozen
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.spelling import find_name, fold, match_keys, parse_numbers
-from hbe_sim.model.datasheet import DATASHEET_KEYS, camera_figures
+from hbe_sim.model.datasheet import DATASHEET_KEYS, camera_figures, with_datasheet_apart
 from hbe_sim.model.figures import (
     REQUIRED,
     check_figures,
@@ -280,13 +280,15 @@ class Camera(_Conversion, _Pixel, _Unevenness, _Leaks, _MaskFaults):
         ----------
         table
             Values by the names of the fields. A mistyped or missing key is an error. A table
-            under ``datasheet`` is read as `from_datasheet` reads it.
+            under ``datasheet`` is read as `from_datasheet` reads it, and so is one that has a
+            ``saturation_capacity``, a ``dark_noise`` and no ``gain``.
 
         Returns
         -------
         Camera
             The camera with those figures.
         """
+        table = with_datasheet_apart(table)
         own = {key: value for key, value in table.items() if fold(key) != "datasheet"}
         values = _matched(own)
         for key in table.keys() - own.keys():

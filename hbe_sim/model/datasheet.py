@@ -1,11 +1,12 @@
 """A camera's figures as an EMVA 1288 datasheet gives them: in electrons, bits and percent."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from hbe_sim.base.errors import InputError
-from hbe_sim.base.spelling import match_keys, parse_integer, parse_number, parse_positive
+from hbe_sim.base.spelling import fold, match_keys, parse_integer, parse_number, parse_positive
 
 DATASHEET_KEYS = {
     "quantum_efficiency": "Electrons for each photon of green light, such as 0.7 or '70%'.",
@@ -16,6 +17,14 @@ DATASHEET_KEYS = {
     "prnu": "Photo-response non-uniformity, such as 0.005 or '0.5%'. Optional.",
     "pixel_pitch": "The distance between pixels, in µm. Optional, but needed for light in cd/m².",
 }
+_OTHER_NAMES = {
+    "qe": "quantum_efficiency",
+    "temporal_dark_noise": "dark_noise",
+    "read_noise": "dark_noise",
+    "full_well": "saturation_capacity",
+    "bit_depth": "bits",
+    "pixel_size": "pixel_pitch",
+}
 _REQUIRED = ("quantum_efficiency", "dark_noise", "saturation_capacity", "bits")
 _BLACK_DEVIATIONS = 6  # the black level lies this far above 0, so that no noise is cut off
 _HIGHEST_PRNU = 0.05  # a bare number above this is more likely a percentage
@@ -25,7 +34,10 @@ def camera_figures(datasheet: object) -> dict[str, Any]:
     """The fields of a `Camera` whose converter just spans the saturation capacity."""
     if not isinstance(datasheet, Mapping):
         raise InputError(f"a datasheet is a table with the keys {', '.join(DATASHEET_KEYS)}")
-    given = match_keys(datasheet, DATASHEET_KEYS, "figure of a datasheet")
+    names = {_own_name(key): value for key, value in datasheet.items()}
+    if len(names) < len(datasheet):
+        raise InputError("the datasheet gives a figure twice, under two names; keep one")
+    given = match_keys(names, DATASHEET_KEYS, "figure of a datasheet")
     for key in _REQUIRED:
         if key not in given:
             raise InputError(f"the datasheet has no {key}; add it. {DATASHEET_KEYS[key]}")
@@ -33,7 +45,7 @@ def camera_figures(datasheet: object) -> dict[str, Any]:
     capacity = parse_positive(
         _electrons(given["saturation_capacity"], "saturation_capacity"), "saturation_capacity"
     )
-    if (bits := parse_integer(given["bits"], "bits", 4)) > 32:
+    if (bits := parse_integer(_without_unit(given["bits"], "bits?"), "bits", 4)) > 32:
         raise InputError(f"bits must be 32 or less, not {bits}")
     if capacity < 10 * noise:
         raise InputError(
@@ -54,15 +66,35 @@ def camera_figures(datasheet: object) -> dict[str, Any]:
         "quantum_efficiency": efficiency / 100 if 5 <= efficiency <= 100 else efficiency,
         "dsnu": gain * dsnu,
         "prnu": prnu,
-        "pixel_pitch": given.get("pixel_pitch", 0),
+        "pixel_pitch": _without_unit(given.get("pixel_pitch", 0), "[uµμ]m"),
     }
 
 
+def with_datasheet_apart(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A camera's table. If it is itself a datasheet, those figures move under ``datasheet``."""
+    names = set(map(_own_name, table))
+    if not {"saturation_capacity", "dark_noise"} <= names or names & {"gain", "datasheet"}:
+        return table
+    sheet = {key: value for key, value in table.items() if _own_name(key) in DATASHEET_KEYS}
+    return {key: value for key, value in table.items() if key not in sheet} | {"datasheet": sheet}
+
+
+def _own_name(key: str) -> str:
+    name = fold(key).replace("-", "_")
+    return _OTHER_NAMES.get(name, name)
+
+
+def _without_unit(value: object, unit: str) -> object:
+    return re.sub(rf"\s*{unit}\s*$", "", value) if isinstance(value, str) else value
+
+
 def _electrons(value: object, what: str) -> float:
-    text = value.strip().removesuffix("-").removesuffix("e") if isinstance(value, str) else value
+    """A number, or text such as ``7 e-`` or ``31.8 ke-``."""
+    bare = _without_unit(value, "e[-⁻]?")
+    text = _without_unit(bare, "k")
     if (number := parse_number(text, what)) < 0:
         raise InputError(f"{what} must be 0 or more, not {number:g}")
-    return number
+    return number if text == bare else 1000 * number
 
 
 def _share(value: object, what: str) -> float:

@@ -22,6 +22,7 @@ BITS = {
 PACKINGS = tuple(BITS)
 """The ways in which a headerless dump can store its pixels; see `open_capture`."""
 TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
+_FEWEST_CODES = 256  # of a table that gives the value of every code
 
 # The names of pixel formats in GenICam, in Video4Linux and libcamera, and for a Raspberry Pi 5.
 _GENICAM = re.compile(r"(?:mono|bayer-?(rg|gr|gb|bg))(8|10|12|14|16)(p|packed|)")
@@ -89,16 +90,19 @@ def _pixel_format(value: object) -> tuple[str, str | None]:
 
 
 def _knees(value: Any) -> tuple[tuple[float, float], ...]:
-    """Pairs of code and linear value, from pairs of numbers or from any text that lists them."""
+    """Pairs of code and linear value, from such pairs, from text, or from every code's value."""
     form = "pairs of a stored code and its linear value, as in 0:0,2048:2048,4095:65535"
     if isinstance(value, Mapping):
         value = value.items()
     if isinstance(value, str):
-        numbers = parse_numbers(re.sub(r"[][():=]", " ", value), "decompand")
-        value = [numbers[start : start + 2] for start in range(0, len(numbers), 2)]
-    pairs = (
-        [parse_numbers(pair, "decompand") for pair in value] if isinstance(value, Iterable) else []
-    )
+        value = parse_numbers(re.sub(r"[][():=]", " ", value), "decompand")
+    pairs = [parse_numbers(v, "decompand") for v in value] if isinstance(value, Iterable) else []
+    if all(len(pair) == 1 for pair in pairs):
+        numbers = [number for (number,) in pairs]
+        if len(numbers) >= _FEWEST_CODES and len(numbers).bit_count() == 1:
+            pairs = [(float(code), number) for code, number in enumerate(numbers)]
+        else:
+            pairs = [tuple(numbers[start : start + 2]) for start in range(0, len(numbers), 2)]
     if len(pairs) < 2 or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"decompand must be two or more {form}")
     steps = [(b[0] - a[0], b[1] - a[1]) for a, b in itertools.pairwise(pairs)]
@@ -108,7 +112,8 @@ def _knees(value: Any) -> tuple[tuple[float, float], ...]:
         raise InputError(
             f"decompand would narrow the range, so its pairs seem swapped; give {form}"
         )
-    return tuple((code, linear) for code, linear in pairs)
+    bends = [True, *(a[1] * b[0] != b[1] * a[0] for a, b in itertools.pairwise(steps)), True]
+    return tuple((code, linear) for code, linear in itertools.compress(pairs, bends))
 
 
 def _colour_gains(value: object) -> tuple[float, ...]:
@@ -160,8 +165,9 @@ class FrameLayout:
     )
     decompand: tuple[tuple[float, float], ...] | None = _setting(
         _knees,
-        "CODE:VALUE,...",
+        "CODE:VALUE,...|FILE",
         "The knee points of a sensor that compresses its values, such as 0:0,2048:2048,4095:65535. "
+        "Or a .csv, .txt or .npy file with those two columns, or with the value of every code. "
         "The camera's figures then refer to the linear values.",
     )
     colour_gains: tuple[float, ...] | None = _setting(

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import rawpy
@@ -64,6 +66,44 @@ def test_mask_none_takes_ordinary_frames_too(run, canon_file, tmp_path):
     assert (result.exit_code, names(tmp_path / "out")) == (0, ["frame.exr"])
 
 
+@pytest.mark.parametrize("kind", ["dng", "exr", "hdr", "tif", "npy", "png", "jpg"])
+def test_a_second_run_replaces_its_own_results_and_nothing_else(run, canon_file, tmp_path, kind):
+    canon_file("card/a.dng")
+    (own := tmp_path / f"card/a-hdr.{kind}").write_bytes(b"mine")
+    if kind != "dng":
+        (tmp_path / f"card/a.{kind}").hardlink_to(own)
+    run("card/a.dng", "-o", "card", "--format", kind)
+    once = {file: file.read_bytes() for file in (tmp_path / "card").iterdir()}
+    again = run("card/a.dng", f"card/a-hdr-2.{kind}", "-o", "card", "--format", kind)
+    assert f"Wrote card/a-hdr-2.{kind}" in again.stderr
+    assert f"as results of hbe-sim: a-hdr-2.{kind}" in again.stderr
+    assert {file: file.read_bytes() for file in (tmp_path / "card").iterdir()} == once
+    assert own.read_bytes() == b"mine"
+
+
+def test_the_result_of_another_frame_of_one_name_is_replaced_only_on_request(run, canon_file):
+    run(canon_file("monday/a.dng"), "-o", "out/")
+    before = (first := Path("out/a.dng")).read_bytes()
+    tuesday = canon_file("tuesday/a.dng", seed=1)
+    assert "out/a.dng is kept" in run(tuesday, "-o", "out").stderr
+    assert (first.read_bytes(), names(first.parent)) == (before, ["a-hdr.dng", "a.dng"])
+    run(tuesday, "-o", "out", "--overwrite")
+    assert first.read_bytes() == Path("out/a-hdr.dng").read_bytes()
+
+
+def test_every_entry_of_a_folder_is_named(run, canon_file, tmp_path):
+    frame = canon_file("card/a.dng")
+    (card := frame.parent / "more").mkdir()
+    np.save(card.with_name("b.npy"), hbe_sim.load_camera().black_level + np.ones((32, 32)))
+    Image.new("RGB", (32, 32), "red").save(card.with_name("a.png"))
+    for name in "a.jpg", "notes.txt", "._a.dng", "c.bin":
+        card.with_name(name).write_bytes(b"text")
+    card.with_name("gone.tif").symlink_to("nowhere")
+    result = run("card", "-o", "out")
+    assert [name for name in names(frame.parent) if name not in result.stderr] == []
+    assert (result.exit_code, names(tmp_path / "out")) == (0, ["a.dng"])
+
+
 def test_no_input_and_no_other_output_is_overwritten(run, canon_file, tmp_path):
     inputs = [canon_file("a/x.dng"), canon_file("b/x.dng", seed=1), canon_file("b/y.dng", ratio=1)]
     (tmp_path / "a/x-hdr.dng").symlink_to(inputs[2])
@@ -89,7 +129,8 @@ def test_held_levels_keep_what_is_still_equal_when_a_lamp_comes_on(
         return (np.load(file) if kind == "npy" else np.array(Image.open(file)))[:, 140:176].mean()
 
     def flicker(*flags):
-        assert run("card", "-o", "out", "--format", kind, *flags).exit_code == 0
+        result = run("card", "-o", "out", "--format", kind, *flags)
+        assert (result.exit_code, "give --hold-levels" in result.stderr) == (0, not flags)
         first, second = (still_part(tmp_path / f"out/{n}.{kind}") for n in (1, 2))
         return abs(second / first - 1)
 

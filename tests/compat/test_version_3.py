@@ -1,4 +1,4 @@
-"""The designs and captures that release 0.3 stores."""
+"""The cameras, designs and captures that release 0.3 stores."""
 
 from pathlib import Path
 
@@ -40,3 +40,31 @@ def test_a_sequence_of_version_3_still_reads():
         assert (capture.camera, capture.readouts) == (CAMERA, READOUTS)
         assert (capture.cfa, capture.exposure_time) == ("RRGG/RRGG/GGBB/GGBB", 0.01)
         assert capture.gain_factors.tolist() == [[1, 2]]
+
+
+def test_a_camera_of_version_3_still_says_how_to_read_its_frames():
+    camera = hbe_sim.load_camera(HERE / "camera-v3.toml")
+    assert camera == CAMERA.replace(black_level=-0.5, saturation=65535)
+    assert camera.layout == {
+        "cfa": "RRGG/RRGG/GGBB/GGBB",
+        "shape": (8, 8),
+        "packing": "Mono12p",
+        "stride": 16,
+        "offset": 4,
+        "embedded_rows": (2, 0),
+        "decompand": ((0, 0), (2048, 2048), (4095, 65535)),
+        "colour_gains": (2, 1, 1.5),
+    }
+
+
+def test_a_datasheet_of_version_3_still_reads():
+    camera = hbe_sim.load_camera(HERE / "datasheet-v3.toml")
+    electrons = camera.full_well, camera.read_variance**0.5 / camera.gain, camera.dsnu / camera.gain
+    np.testing.assert_allclose(electrons, [31_800, 7, 1.5])
+    assert (camera.quantum_efficiency, camera.prnu, camera.pixel_pitch) == (0.7, 0.004, 5.86)
+
+
+def test_a_dng_of_version_3_still_reads():
+    capture = hbe_sim.load_capture(HERE / "capture-v3.dng")
+    np.testing.assert_array_equal(capture.raw, np.arange(576).reshape(24, 24))
+    assert (capture.cfa, capture.camera.black_level) == ("RRGG/RRGG/GGBB/GGBB", -0.5)

@@ -124,7 +124,7 @@ def test_numpy_alone_reads_an_sve_file(capture, tmp_path):
     with np.load(tmp_path / "a.sve", allow_pickle=False) as archive:
         np.testing.assert_array_equal(archive["raw"], capture.raw)
         header = json.loads(archive["capture.json"])
-    assert (header["version"], header["cfa"], header["camera"]["gain"]) == (2, "GRBG", 0.87)
+    assert (header["version"], header["cfa"], header["camera"]["gain"]) == (3, "GRBG", 0.87)
 
 
 @both_formats
@@ -190,14 +190,14 @@ def test_nonsense_in_the_header_is_refused(capture, tmp_path, key, value):
 
 def test_a_newer_version_says_so_whatever_else_it_holds(capture, tmp_path):
     capture.save(tmp_path / "a.sve")
-    rewrite(tmp_path / "a.sve", {"version": 3, "depth": 3})
+    rewrite(tmp_path / "a.sve", {"version": 99, "depth": 3})
     with pytest.raises(FileError, match=r"newer hbe-sim .* upgrade"):
         load_capture(tmp_path / "a.sve")
 
 
 def test_a_newer_dng_says_so(capture, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("hbe_sim.io.sve.VERSION", 3)
+        patch.setattr("hbe_sim.io.sve.VERSION", 99)
         capture.save(tmp_path / "a.dng")
     with pytest.raises(FileError, match="newer hbe-sim"):
         load_capture(tmp_path / "a.dng")

@@ -48,6 +48,7 @@ def test_a_descriptor_gives_sizes_seconds_photons_and_files(read, tmp_path):
         ("\n", "  \n\n\t"),
         ("b 40000.0 ", "B\t4e4   "),
         ("120.5", "120,5  # counted"),
+        ("120.5", "120,500"),
         ("flat 1.png", "FLAT 1.PNG"),
         ("é", "e\u0301"),
         ("i dark.png", 'I ".\\dark.png"'),
@@ -70,7 +71,6 @@ def test_a_byte_order_mark_or_utf_16_gives_the_same(read, encoding):
     [
         ("d 4", "k 4", "line 7: unknown key 'k'"),
         (" 120.5", "", "line 4: .*b NANOSECONDS PHOTONS"),
-        ("120.5", "1,205", "line 4: .*two ways"),
         ("120.5", "many", "line 4: .*'many'"),
         ("120.5", "-1", "line 4: .*negative"),
         ("dark.png", "drak.png", "line 8: the frame 'drak.png' is not in"),

@@ -1,11 +1,23 @@
 import math
 
+import numpy as np
 import pytest
 
 import hbe_sim
 from hbe_sim import Camera, InputError
 
 SHEET = {"quantum_efficiency": 70, "dark_noise": "7 e-", "saturation_capacity": 31_800, "bits": 12}
+
+
+def test_a_camera_file_may_be_just_a_datasheet_in_its_own_words_and_units(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        'QE = "70 %"\n"Temporal dark noise" = "7 e-"\nsaturation_capacity = "31.8 ke-"\n'
+        'bit_depth = "12 bit"\npixel_size = "5.86 um"\ndsnu = 2\ndark_current = 5\n'
+    )
+    camera = hbe_sim.load_camera(tmp_path / "a.toml")
+    in_electrons = np.array([camera.read_variance**0.5, camera.dsnu]) / camera.gain
+    assert [camera.full_well, *in_electrons] == pytest.approx([31_800, 7, 2])
+    assert (camera.saturation, camera.pixel_pitch, camera.dark_current) == (4095, 5.86, 5)
 
 
 def test_a_datasheet_comes_back_in_electrons():

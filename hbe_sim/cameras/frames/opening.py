@@ -96,8 +96,9 @@ def open_capture(
     embedded_rows
         The rows above and below each picture that are not pixels. ``shape`` leaves them out.
     decompand
-        The knee points of a companded sensor, as pairs of stored code and linear value. The capture
-        holds the linear values, and the camera's figures refer to those.
+        The knee points of a companded sensor, as pairs of stored code and linear value; or the
+        value of every code; or a text or ``.npy`` file of either. The capture holds the linear
+        values, and the camera's figures refer to those.
     colour_gains
         The gains of R, G and B over the camera's, if it applied a white balance to the raw values.
     row_order
@@ -182,23 +183,21 @@ class FrameSource:
         readouts: Sequence[Readout] | None = None,
         **layout: Any,
     ) -> None:
-        self._design = (
-            design if design is None or isinstance(design, Design) else load_design(design)
-        )
-        if self._design is not None:
-            sensor = self._design.binned()
-            camera, mechanism = camera or sensor.camera, mechanism or sensor.mechanism
-        self._readouts = readouts_of(self._design, readouts)
+        design = design if design is None or isinstance(design, Design) else load_design(design)
+        sensor = design and design.binned()
+        self._opener = opener = FrameOpener(camera or (sensor and sensor.camera), **layout)
+        if sensor is not None:
+            # A camera file may hold only frame settings.
+            opener.camera, mechanism = opener.camera or sensor.camera, mechanism or sensor.mechanism
+            cfa = opener.layout.cfa or sensor.cfa or "mono"
+            opener.layout = dataclasses.replace(opener.layout, cfa=cfa)
+        self._design, self._readouts = design, readouts_of(design, readouts)
         self._mask, self._levels = mask, levels
         self._of_shot: dict[str, Any] = {"exposure_time": exposure_time, "mechanism": mechanism}
-        self._opener = FrameOpener(camera, **layout)
-        if self._design is not None:
-            self._opener.camera = self._opener.camera or sensor.camera
-            cfa = self._opener.layout.cfa or sensor.cfa or "mono"
-            self._opener.layout = dataclasses.replace(self._opener.layout, cfa=cfa)
         self.files = list(map(existing_file, path if isinstance(path, list | tuple) else [path]))
         self._frames = list(map(self._opener.open, self.files))
         self.count = count_shots(self.files, self._frames, len(self._readouts))
+        self.format = self._frames[0].format
 
     def examine(self, frame: int | None = None, found: FoundMask | None = None) -> Reading:
         """One shot, by default the first. ``found`` is an earlier frame's mask, to hold it to."""

@@ -67,7 +67,7 @@ def calibrate(
         )
     written = [camera_file, *map_paths(calibration.camera, camera_file).values()]
     for file in *written, report_file:
-        protect_inputs(file, calibration.files)
+        protect_inputs(file, [*calibration.files, source, camera])
     page = calibration_page(calibration, str(camera_file))
     save_camera(calibration.camera, camera_file)
     write_text(report_file, page)

@@ -153,7 +153,10 @@ def _black_level(keyword: Callable[..., Any]) -> float | None:
     """SharpCap and Siril use BLKLEVEL for the position of the camera's offset control."""
     stated = positive(keyword("BLKLEVEL"))
     is_control = stated == positive(keyword("OFFSET")) or "SharpCap" in str(keyword("SWCREATE"))
-    return positive(keyword("BIASADU", "BLACKLEV")) or (None if is_control else stated)
+    level = keyword("BIASADU", "BLACKLEV")
+    if isinstance(level, int | float) and level < 0:
+        return float(level)
+    return positive(level) or (None if is_control else stated)
 
 
 def _physical(stored: Array, scale: float, zero: float, blank: object) -> Array:

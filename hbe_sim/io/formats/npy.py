@@ -44,6 +44,8 @@ def npy_frames(file: Path) -> StoredFrames:
     shape, dtype = _header(file)
     if len(shape) != 3 or _is_picture(shape) or min(shape) < 1 or dtype.kind not in "biuf":
         return StoredFrames(".npy", 1, lambda _: StoredFrame(read_npy(file).values))
+    if shape[2] == 2:
+        raise FileError(f"{file} has its two planes on the last axis; save them as 2 x H x W")
     check_frame_size(shape[1:], str(file))
     if math.prod(shape) * dtype.itemsize > file.stat().st_size:
         raise ValueError("it ends before its last pixel")

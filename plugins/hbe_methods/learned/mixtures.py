@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hbe_sim import Array, Cfa
+from hbe_sim import Array, Cfa, new_file
 
 SIDE = 8
 SIZE = SIDE * SIDE
@@ -43,7 +43,8 @@ class Mixture:
             The ``.npz`` file to write.
         """
         roots = np.linalg.cholesky(self.covariances)[:, *_TRIANGLE].astype(np.float16)
-        np.savez_compressed(path, weights=self.weights, means=self.means, roots=roots)
+        with new_file(path) as stream:
+            np.savez_compressed(stream, weights=self.weights, means=self.means, roots=roots)
 
     @classmethod
     def load(cls, path: Path) -> "Mixture":
