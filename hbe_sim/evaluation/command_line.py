@@ -4,7 +4,10 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.files import PathLike
@@ -17,13 +20,16 @@ from hbe_sim.evaluation.selection import (
     assign_options,
     changed_options,
     choose_methods,
+    settings_text,
     value_text,
 )
 from hbe_sim.io.camera_files import DEFAULT_CAMERA, list_cameras, load_camera
 from hbe_sim.model.camera import Camera, camera_parameters
+from hbe_sim.model.figures import to_table
 from hbe_sim.model.mechanism import OPTICAL
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
+from hbe_sim.simulation.scenes.reading import scene_conditions
 
 
 def command_line(
@@ -72,7 +78,7 @@ def command_line(
     str
         The command, quoted for this system's shell.
     """
-    effects: Mapping[str, Mapping[str, Any]] = {}
+    parts: list[tuple[str, object]] = []
     if isinstance(camera, Design):
         design = design_of(
             camera,
@@ -83,8 +89,8 @@ def command_line(
             mechanism=mechanism,
         )
         camera, mask, levels, cfa = design.camera, design.mask, design.levels, design.cfa
-        mask_options, mechanism, effects = design.mask_options, design.mechanism, design.effects
-    shot = conditions_of(conditions, exposure_time=exposure_time, seed=seed).settings()
+        mask_options, mechanism, parts = design.mask_options, design.mechanism, _part_flags(design)
+    shot = conditions_of(conditions, exposure_time=exposure_time, seed=seed)
     if not all(isinstance(name, str | os.PathLike) for name in (scene, mask or "")):
         raise InputError("a command line names its scene and its mask; save the array to a file")
     flags: list[tuple[str, object]] = [
@@ -95,11 +101,8 @@ def command_line(
         *_settings("--mask-set", mask_options or {}),
         ("--cfa", cfa),
         ("--mechanism", None if mechanism == OPTICAL else mechanism),
-        *(("--effect", name) for name in effects),
-        *_settings(
-            "--effect", {f"{n}.{k}": v for n, given in effects.items() for k, v in given.items()}
-        ),
-        *((f"--{name.replace('_', '-')}", value) for name, value in shot.items()),
+        *parts,
+        *_condition_flags(shot, scene_conditions(scene, crop)),
         *_method_flags(methods, options or {}),
         ("--region", None if region is None else window_text(region)),
         ("--white-luminance", None if white_luminance == WHITE_LUMINANCE else white_luminance),
@@ -117,6 +120,34 @@ def command_line(
 def shell_text(words: Sequence[str]) -> str:
     """Words quoted for this system's shell."""
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _part_flags(design: Design) -> list[tuple[str, object]]:
+    """Its effects, readouts, binning and lens."""
+    if design.lens.psf is not None:
+        raise InputError("a point spread function does not fit in a command; save the design")
+    options = {f"{n}.{k}": v for n, given in design.effects.items() for k, v in given.items()}
+    readouts = (to_table(replace(readout, assumed=())) for readout in design.readouts)
+    return [
+        *(("--effect", name) for name in design.effects),
+        *_settings("--effect", options),
+        *(("--readout", settings_text(table).replace(" ", ",")) for table in readouts),
+        *((f"--{k.replace('_', '-')}", v) for k, v in to_table(design).items() if "binning" in k),
+        ("--flare", design.lens.flare or None),
+    ]
+
+
+def _condition_flags(conditions: Conditions, own: Conditions) -> list[tuple[str, object]]:
+    """Those that differ from the scene's ``own``, from which the command starts."""
+    wanted, start = conditions.settings(), own.settings()
+    names = [n for n in wanted | start if not np.array_equal(wanted.get(n), start.get(n))]  # type: ignore[arg-type]
+    if "luminance" in names and "luminance_of" in wanted:  # --luminance alone means the median
+        names.append("luminance_of")
+    if any(isinstance(wanted.get(name), np.ndarray) for name in names):
+        raise InputError("a map of pulsed lamps does not fit in a command; give rectangles")
+    return [
+        (f"--{name.replace('_', '-')}", wanted.get(name, "none")) for name in dict.fromkeys(names)
+    ]
 
 
 def _camera_flags(camera: Camera | None, file: PathLike | None) -> list[tuple[str, object]]:

@@ -13,15 +13,23 @@ from hbe_sim.base.files import PathLike
 from hbe_sim.base.framing import Rectangle, parse_window
 from hbe_sim.base.progress import Progress, portion
 from hbe_sim.base.spelling import parse_integer
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.contest import run_contest
 from hbe_sim.evaluation.metrics import WHITE_LUMINANCE
 from hbe_sim.evaluation.referee import Referee
-from hbe_sim.evaluation.request import baselines_of, conditions_of, design_of
+from hbe_sim.evaluation.request import (
+    Designs,
+    baselines_of,
+    conditions_of,
+    design_of,
+    named_designs,
+)
 from hbe_sim.evaluation.results import Comparison, Entry
 from hbe_sim.evaluation.selection import Methods, changed_options, choose_methods, treatments_of
 from hbe_sim.evaluation.shutter_scan import scan_shutter
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
+from hbe_sim.registry.discovery import get_method
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
 from hbe_sim.simulation.motion import Motion
@@ -29,7 +37,7 @@ from hbe_sim.simulation.motion import Motion
 
 def compare(
     scene: ArrayLike | Capture,
-    camera: Camera | Design | None = None,
+    camera: Camera | Designs | None = None,
     mask: PathLike | ArrayLike | None = None,
     *,
     levels: Sequence[float] | str | None = None,
@@ -54,28 +62,31 @@ def compare(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Comparison:
-    """Photograph a scene through a mask, reconstruct it with several methods, and score each.
+    """Photograph a scene with one design or several, and score each method's result.
 
-    This is `run_contest` on one scene, with every compared method and both baselines by default.
-    Each gets the exposure at which it scores best, unless the exposure is given.
+    This is `run_contest` on one scene, with the design given whole or in parts. Each contender
+    gets the exposure at which it scores best, unless the exposure is given.
 
     Parameters
     ----------
     scene
         Linear light, H x W or H x W x 3. A `Capture` is taken as it is, with no baselines.
     camera
-        A `Camera` or a whole `Design`; by default the paper's camera.
+        A `Camera`, by default the paper's, or a whole `Design`. Several designs, in a list or by
+        name, are compared with each other; each may also be a file or a name from `list_designs`.
     mask, levels, mask_options, cfa, mechanism
         The parts of a `Design`, which replace those of ``camera``; by default the paper's random
         mask of filters, at levels 1, 8, 64 and 512. ``mask`` may also be an H x W array.
     conditions, exposure_time, shutter_time, motion, seed
         The `Conditions`, and parts that replace theirs.
     methods
-        Their names; by default every registered method with ``compared=True``.
+        Their names; by default every method with ``compared=True``, or for several designs the
+        default method alone.
     options, region, baselines, use_prnu, correct_faults, white_luminance, threads, progress, cancel
-        As for `run_contest`. ``baselines=True`` is both the plain sensor and the bracket.
+        As for `run_contest`. ``baselines=True`` is the plain sensor, and for one design the
+        bracket too.
     shutter_scan
-        Also score the best method and the baselines at a range of shutter times.
+        Also score the best result with a mask, and its baselines, at a range of shutter times.
     name
         The scene's name in the report.
 
@@ -92,6 +103,9 @@ def compare(
     >>> result = hbe_sim.compare(scene, design, methods=["hbe"], options={"preset": "fast"})
     >>> [entry.method for entry in result.entries]
     ['hbe', 'plain-sensor', 'bracket']
+    >>> rivals = hbe_sim.compare(scene[::4, ::4], ["dual-gain", "split-pixel"], cfa="mono")
+    >>> [entry.title for entry in rivals.entries]
+    ['dual-gain', 'split-pixel', 'Plain sensor']
     """
     chosen = choose_methods(methods)
     shot = conditions_of(
@@ -115,9 +129,16 @@ def compare(
             entries.append(referee.reconstructed(entry, (capture,), how, watch))
         return replace(empty, entries=tuple(entries), correct_faults=correct_faults)
     is_named = mask is None or isinstance(mask, str | os.PathLike)
-    named = {"mask": mask, "mask_options": mask_options} if is_named else {}
-    design = design_of(camera, levels=levels, cfa=cfa, mechanism=mechanism, **named)
-    designs: Any = {"": design if is_named else (design, mask)}
+    parts = {"levels": levels, "cfa": cfa, "mechanism": mechanism}
+    parts |= {"mask": mask, "mask_options": mask_options} if is_named else {}
+    field = {"": design_of(camera)} if isinstance(camera, Camera | Design | None) else camera
+    designs = {
+        label: (design_of(design, **parts), painted if is_named else mask)
+        for label, (design, painted) in named_designs(field).items()
+    }
+    if len(designs) > 1:
+        chosen = choose_methods(methods or [get_method()])
+        baselines = [PLAIN_SENSOR] if baselines is True else baselines
     rules: dict[str, Any] = {
         "baselines": baselines_of(baselines),
         "region": region,
@@ -133,7 +154,7 @@ def compare(
     )[str(name)]
     if not (shutter_scan and comparison.ranking):
         return comparison
-    best = comparison.ranking[0]
+    best = max(comparison.ranking, key=lambda entry: entry.has_mask)
     method = next(method for method in chosen if method.name == best.method)
     scan = scan_shutter(designs[best.name], scene, comparison, method, rules, second)
     return replace(comparison, shutter_scan=scan)

@@ -134,7 +134,7 @@ def run_contest(
             )
             for i, starter in enumerate(starters)
         ]
-        first = next(iter(contenders.values()))
+        lead, first = next(iter(contenders.items()))
         comparison = Comparison(
             first.as_given.crop(first.window_of(region)),
             tuple(entries),
@@ -144,9 +144,10 @@ def run_contest(
             white_luminance=referee.white_luminance,
             conditions=shot,
             correct_faults=correct_faults,
+            scene=scene,
             luminances=shot.luminances(scene),
         )
-        own = (e.capture for e in comparison.ranking if e.mask == comparison.mask)
+        own = (e.capture for e in comparison.ranking if (e.name, e.mask) == (lead, comparison.mask))
         comparisons[name] = replace(comparison, capture=next(own, comparison.capture))
     if progress is not None:
         progress(1.0)

@@ -17,10 +17,11 @@ from hbe_sim.evaluation.contenders import BASELINES
 from hbe_sim.io.camera_files import load_camera
 from hbe_sim.model.camera import Camera, checked_gains
 from hbe_sim.model.mask_pattern import PAPER_LEVELS
+from hbe_sim.model.mechanism import OPTICAL
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design, load_design
 
-_Design: TypeAlias = Design | PathLike | tuple[Design, ArrayLike]
+_Design: TypeAlias = Design | PathLike | tuple[Design, ArrayLike | None]
 Designs: TypeAlias = _Design | Sequence[_Design] | Mapping[str, _Design]
 Scenes: TypeAlias = Array | Sequence[ArrayLike] | Mapping[str, ArrayLike]
 
@@ -44,11 +45,33 @@ def named_designs(designs: Designs) -> dict[str, tuple[Design, Array | None]]:
         raise InputError("there is no design to run; give at least one")
     if isinstance(given, Mapping):
         return {str(name): parts(item) for name, item in given.items()}
-    named: dict[str, tuple[Design, Array | None]] = {}
-    for number, item in enumerate([given] if is_one(given) else given, 1):
-        name = Path(item).stem if isinstance(item, str | os.PathLike) else f"Design {number}"
-        named[name + f" ({number})" * (name in named)] = parts(item)
-    return named
+    items = [given] if is_one(given) else given
+    found = list(map(parts, items))
+    sources = (
+        i if isinstance(i, str | os.PathLike) else f[0] for i, f in zip(items, found, strict=True)
+    )
+    return dict(zip(design_labels(sources), found, strict=True))
+
+
+def design_labels(designs: Iterable[Design | PathLike]) -> list[str]:
+    """The name of each design's file, or else a few words on it. A repeated one is numbered."""
+    labels: list[str] = []
+    for number, design in enumerate(designs, 1):
+        label = _described(design) if isinstance(design, Design) else Path(design).stem
+        labels.append(label + f" ({number})" * (label in labels))
+    return labels
+
+
+def _described(design: Design) -> str:
+    """Such as ``rows 1:16, 2 readouts``."""
+    levels = ":".join(f"{level:g}" for level in design.levels)
+    words = {
+        "no mask" if design.mask == "none" else f"{design.mask} {levels}": True,
+        f"by {design.mechanism}": design.mechanism != OPTICAL,
+        f"{len(design.readouts)} readouts": len(design.readouts) > 1,
+        f"binned {design.binning}": design.binning > 1,
+    }
+    return ", ".join(text for text, applies in words.items() if applies)
 
 
 def named_scenes(scenes: Scenes, what: str = "scene") -> dict[str, Array]:

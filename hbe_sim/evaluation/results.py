@@ -128,6 +128,11 @@ class Entry:
         return None if truth is None else float(np.mean(truth > self.capture.full_scale))
 
     @property
+    def has_mask(self) -> bool:
+        """Whether its pixels differ in exposure."""
+        return len(self.capture.levels) > 1
+
+    @property
     def is_baseline(self) -> bool:
         """Whether it shows the same camera without a mask."""
         return self.method in BASELINES
@@ -195,6 +200,8 @@ class Comparison:
         The scores at a range of shutter times, if they were asked for.
     luminances
         How dark and how bright the conditions made the scene; see `Conditions.luminances`.
+    scene
+        The scene that was photographed, for the designer's `Measures` in the report.
     """
 
     capture: Capture = field(repr=False)
@@ -209,6 +216,7 @@ class Comparison:
     correct_faults: bool = False
     shutter_scan: ShutterScan | None = None
     luminances: Mapping[str, float] = field(default_factory=dict)
+    scene: Array | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -264,6 +272,11 @@ class Comparison:
         entries = self.entries[::-1]
         by_name = {e.name: e for e in entries if e.name} | {e.method: e for e in entries}
         return by_name[find_name(name, by_name, "entry")]
+
+    @property
+    def is_of_designs(self) -> bool:
+        """Whether several designs took part."""
+        return len({entry.name for entry in self.entries if not entry.is_baseline}) > 1
 
     @property
     def ranking(self) -> list[Entry]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from hbe_sim.base.errors import InputError
 from hbe_sim.base.options import parse_options
 from hbe_sim.base.spelling import find_name, fold
@@ -81,6 +83,8 @@ def value_text(value: object) -> str:
     """A setting's value as a person would type it, with no digit lost."""
     if isinstance(value, list | tuple):
         return ",".join(map(value_text, value))
+    if isinstance(value, np.ndarray):
+        return "map"
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -1,6 +1,7 @@
 """What a comparison comes to, in a few plain sentences."""
 
 import math
+from collections.abc import Iterator
 
 from hbe_sim.evaluation.contenders import BRACKET, PLAIN_SENSOR
 from hbe_sim.evaluation.metrics import NOTICEABLE_DB, clear_shares, part_scores
@@ -14,7 +15,7 @@ _LARGE_SHARE = 0.1  # of a picture
 
 
 def verdict(comparison: Comparison) -> tuple[str, ...]:
-    """Say which method did best, whether the mask was worth it, and under what conditions.
+    """Say which method or design did best, whether a mask was worth it, and under what conditions.
 
     Parameters
     ----------
@@ -32,19 +33,64 @@ def verdict(comparison: Comparison) -> tuple[str, ...]:
         return ("No method gave a result.",)
     best, verb = ranking[0], "scores" if len(ranking) == 1 else "does best, with"
     sentences = [f"{best.title} {verb} {best.pu21_psnr:.1f} dB PU21-PSNR."]
-    if len(best.capture.levels) > 1:
-        if (plain := comparison.rival_of(best)) and plain.scores:
-            gain = best.pu21_psnr - plain.pu21_psnr
-            sentences += [mask_verdict(gain, *_clear_shares(best, plain)), _trade(best, plain)]
-        for entry in comparison.entries:
-            if entry.scores and entry.method == BRACKET and entry.name == best.name:
-                lead = against(entry.pu21_psnr - best.pu21_psnr)
-                sentences.append(f"A bracket of {len(entry.levels)} shots scores {lead} the mask.")
+    if comparison.is_of_designs:
+        sentences += _among_designs(comparison)
+    elif best.has_mask:
+        sentences += _against_baselines(best, comparison)
+    elif (plain := comparison.rival_of(best)) and plain.scores and best.design != plain.design:
+        sentences.append(f"That is {_relation(best, plain, 'the same camera with one readout')}.")
     if comparison.shutter_scan:
         sentences.append(_break_even(comparison.shutter_scan, comparison))
     if comparison.conditions is not None:
         sentences.append(conditions_sentence(comparison.conditions))
     return tuple(sentences)
+
+
+def _against_baselines(mask: Entry, comparison: Comparison) -> Iterator[str]:
+    if (plain := comparison.rival_of(mask)) and plain.scores:
+        yield mask_verdict(mask.pu21_psnr - plain.pu21_psnr, *_clear_shares(mask, plain))
+        yield _trade(mask, plain)
+    for entry in comparison.entries:
+        if entry.scores and entry.method == BRACKET:
+            yield f"A bracket of {len(entry.levels)} shots is {_relation(entry, mask, 'the mask')}."
+
+
+def _among_designs(comparison: Comparison) -> Iterator[str]:
+    """The runner-up, then the best mask against the best that any sensor does without one."""
+    best, *others = ranking = comparison.ranking
+    mask = next((entry for entry in ranking if entry.has_mask), None)
+    unmasked = [e for e in comparison.entries if e.scores and not e.has_mask and not e.levels]
+    rival = max(unmasked, key=lambda entry: entry.pu21_psnr, default=None)
+    second = next((entry for entry in others if entry.name != best.name), None)
+    if second and {best, second} != {mask, rival}:
+        yield f"Next is {second.title}, {_relation(second, best, 'it')}."
+    if mask and rival:
+        lead = mask.pu21_psnr - rival.pu21_psnr
+        outcome = "wins" if lead > 0 else "loses"
+        start = (
+            f"A mask {outcome} here" if abs(lead) >= NOTICEABLE_DB else "No mask has a clear lead"
+        )
+        other = f"the best sensor without one ({rival.title})"
+        yield f"{start}: {mask.title} is {_relation(mask, rival, other)}."
+        if (plain := comparison.rival_of(mask)) and plain.scores and plain is not rival:
+            yield f"It is {_relation(mask, plain, 'its own camera with no mask')}."
+        if (ours := mask.bits_per_pixel) != (theirs := rival.bits_per_pixel):
+            yield f"It reads {ours:g} bits a pixel, where {rival.title} reads {theirs:g}."
+    designs = [entry.design for entry in ranking if entry.design]
+    if len({(d.cfa is None, d.lens, d.camera.lens_blur) for d in designs}) > 1:
+        yield "The designs differ in lens or in seeing colour, so each is scored on its own truth."
+
+
+def _relation(first: Entry, second: Entry, name: str) -> str:
+    """Such as ``1.5 dB above NAME``, with any large part of the picture that tells otherwise."""
+    lead, (better, worse) = first.pu21_psnr - second.pu21_psnr, _clear_shares(first, second)
+    if abs(lead) < NOTICEABLE_DB:
+        if max(better, worse) < _LARGE_SHARE:
+            return f"level with {name}"
+        return f"equal in score to {name}, but {_in_parts(better, worse)}"
+    word, share = ("worse", worse) if lead > 0 else ("better", better)
+    caveat = f", though clearly {word} in {share:.0%} of the picture" * (share >= _LARGE_SHARE)
+    return f"{against(lead)} {name}{caveat}"
 
 
 def mask_verdict(gain: float, better: float = 0.0, worse: float = 0.0) -> str:
@@ -72,7 +118,7 @@ def _in_parts(better: float, worse: float) -> str:
 
 
 def _clear_shares(first: Entry, second: Entry) -> tuple[float, float]:
-    if first.error is None or second.error is None:
+    if first.error is None or second.error is None or first.error.shape != second.error.shape:
         return 0.0, 0.0
     return clear_shares(part_scores(first.error), part_scores(second.error))
 
@@ -84,15 +130,19 @@ def conditions_sentence(conditions: Conditions) -> str:
         moves.append(f"a pan of {math.hypot(*motion.pan):g} pixels a second")
     if motion and any(motion.velocity):
         moves.append(f"an object moving at {math.hypot(*motion.velocity):g} pixels a second")
+    if flicker := conditions.flicker:
+        moves.append(f"lamps pulsed at {flicker.frequency:g} Hz")
     scene = " and ".join(moves) or "a still scene"
     if conditions.luminance is not None:
-        of = conditions.luminance_of not in (None, "median") and f" ({conditions.luminance_of})"
-        scene += f" at {conditions.luminance:g} cd/m²{of or ''}"
-        scene += f" and f/{conditions.f_number or F_NUMBER:g}"
+        part, light = conditions.luminance_of or "median", f"{conditions.luminance:g} cd/m²"
+        place = {"median": "a median of", "unit": "a unit of", "highlights": "highlights of"}
+        light = f"{place[part]} {light}" if part in place else f"{light} in the region {part}"
+        scene += f" at f/{conditions.f_number or F_NUMBER:g}"
+        scene += f" and {light}" * ((conditions.luminance, part) != (1, "unit"))
     limit = conditions.shutter_time and f"within {seconds_text(conditions.shutter_time)}"
     if conditions.is_fixed:
-        limit = limit or "within the mask's shutter time"
-        rule = f"the mask at the given exposure, and any baseline at its best {limit}"
+        limit = limit or "within the same shutter time"
+        rule = f"the design at the given exposure, and any baseline at its best {limit}"
     else:
         rule = f"each sensor at its best exposure {limit or 'and no limit on shutter time'}"
     return f"This holds for {scene}, with {rule}."

@@ -20,16 +20,17 @@ from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.reports import pictures
 from hbe_sim.reports.files import write_report_files
+from hbe_sim.reports.measured import Measurements
 from hbe_sim.reports.pages import image_uri, render_page
 from hbe_sim.reports.tables import Column, Table
-from hbe_sim.reports.trade import trade_plots
+from hbe_sim.reports.trade import line_styles, trade_plots
 from hbe_sim.restoration.observing import observe
 
 # Past this many pixels a whole picture is stored as JPEG. Details are always exact.
 _LOSSLESS_PIXELS = 2**17
 
 
-def write_report(comparison: Comparison, folder: PathLike) -> Path:
+def write_report(comparison: Comparison, folder: PathLike, *, measures: bool | None = None) -> Path:
     """Write a comparison as a page that needs no other file, with its figures as a table.
 
     Parameters
@@ -38,6 +39,9 @@ def write_report(comparison: Comparison, folder: PathLike) -> Path:
         As `compare` returns it.
     folder
         Where ``report.html`` and ``results.csv`` go. It is made if need be.
+    measures
+        Add each entry's `Measures`: range, SNR, contrast detection, resolution and flicker. They
+        take a few seconds each. By default they are added for several designs or pulsed lamps.
 
     Returns
     -------
@@ -46,10 +50,18 @@ def write_report(comparison: Comparison, folder: PathLike) -> Path:
     """
     if not isinstance(comparison, Comparison):
         raise InputError(f"a report is of a Comparison, not {type(comparison).__name__}")
-    return write_report_files(folder, _page(comparison), COLUMNS, comparison.rows())
+    return write_measured(comparison, Measurements(comparison, measures), folder)
 
 
-def _page(comparison: Comparison) -> str:
+def write_measured(comparison: Comparison, measured: Measurements, folder: PathLike) -> Path:
+    """`write_report`, with measures that were taken before."""
+    extras = [measured[e].row() if e in measured else {} for e in comparison.entries]
+    rows = [row | extra for row, extra in zip(comparison.rows(), extras, strict=True)]
+    columns = list(dict.fromkeys([*COLUMNS, *(name for extra in extras for name in extra)]))
+    return write_report_files(folder, _page(comparison, measured), columns, rows)
+
+
+def _page(comparison: Comparison, measured: Measurements) -> str:
     capture = comparison.capture
     results = [entry for entry in comparison.entries if entry.reconstruction]
     reference, reference_title = _reference(capture, results)
@@ -66,12 +78,13 @@ def _page(comparison: Comparison) -> str:
         "comparison.html",
         comparison=comparison,
         capture=capture,
-        verdict=verdict(comparison),
-        plots=trade_plots(comparison),
+        verdict=[*verdict(comparison), *measured.sentences()],
+        plots=trade_plots(comparison, not measured)
+        | measured.plots(comparison, line_styles(comparison)),
         timed=is_timed(comparison),
         facts=_facts(comparison),
-        table=score_table(comparison),
-        shot=_shot(capture, viewer.windows if reference.shape[:2] == capture.shape else {}),
+        table=score_table(comparison, measured),
+        shot=None if comparison.is_of_designs else _shot(capture, viewer),
         of_pictures=any(entry.truth is not None for entry in results),
         scene=_embedded(viewer, reference, capture) | {"title": reference_title},
         boxes={name: _box(window, viewer.shape) for name, window in viewer.windows.items()},
@@ -127,9 +140,10 @@ def _box(window: Window, shape: tuple[int, ...]) -> dict[str, float]:
     return {"top": top, "left": left, "width": width, "height": height}
 
 
-def _shot(capture: Capture, windows: dict[str, Window]) -> dict[str, Any]:
+def _shot(capture: Capture, viewer: pictures.Viewer) -> dict[str, Any]:
     mask, legend = pictures.mask_picture(capture)
     raw = pictures.raw_picture(capture)
+    windows = viewer.windows if raw.shape == viewer.shape else {}
     saturated = float(capture.saturated.mean())
     dark = float((capture.underexposed & ~capture.saturated).mean())
     return {
@@ -156,6 +170,9 @@ def _facts(comparison: Comparison) -> dict[str, str]:
         "Levels": levels_text(capture.levels, ", "),
         "Mechanism": capture.mechanism,
     }
+    if comparison.is_of_designs:
+        cameras = dict.fromkeys(entry.capture.camera.name for entry in comparison.entries)
+        facts = {"Camera" + "s" * (len(cameras) > 1): ", ".join(cameras)}
     if shown := comparison.luminances:
         parts = (f"{name} {float(f'{value:.2g}'):,.10g}" for name, value in shown.items())
         facts["Luminance in cd/m²"] = ", ".join(parts)
@@ -164,8 +181,8 @@ def _facts(comparison: Comparison) -> dict[str, str]:
     return facts if comparison.seed is None else facts | {"Seed": str(comparison.seed)}
 
 
-def score_table(comparison: Comparison) -> Table:
-    """Methods from best to worst, then the baselines."""
+def score_table(comparison: Comparison, measured: Measurements) -> Table:
+    """From best to worst, then the baselines. Among designs, costs replace the lesser scores."""
 
     def shutter(entry: Entry) -> str:
         return exposure_text(entry, comparison).removesuffix(" the plain sensor's time")
@@ -176,18 +193,23 @@ def score_table(comparison: Comparison) -> Table:
             entry.pu21_psnr - plain.pu21_psnr if entry.scores and plain and plain.scores else None
         )
 
+    of_methods = [
+        Column("Linear PSNR", lambda e: e.scores and e.scores.psnr, "{:.2f}", max, True),
+        Column("SSIM", lambda e: e.scores and e.scores.ssim, "{:.4f}", max),
+        Column("Mosaic's PU21-PSNR", _mosaic_score, "{:.2f}", max, True),
+        Column("Seconds", lambda e: e.seconds, "{:.2f}"),
+    ]
+    of_designs = [Column("Bits a pixel", lambda e: e.bits_per_pixel, "{:g}")]
     columns = [
-        Column("Method", lambda e: e.title),
+        Column("Design" if comparison.is_of_designs else "Method", lambda e: e.title),
         Column("Mask", _about),
         Column("Shutter" if is_timed(comparison) else "Exposure", shutter),
         Column("Clipped", lambda e: e.scores and percent_text(e.clipped_share), "{}"),
         Column("PU21-PSNR", lambda e: e.scores and e.scores.pu21_psnr, "{:.2f}", max),
         Column("Over plain", gain, "{:+.2f}"),
         Column("CIEDE2000", lambda e: e.ciede2000, "{:.2f}", min),
-        Column("Linear PSNR", lambda e: e.scores and e.scores.psnr, "{:.2f}", max, True),
-        Column("SSIM", lambda e: e.scores and e.scores.ssim, "{:.4f}", max),
-        Column("Mosaic's PU21-PSNR", _mosaic_score, "{:.2f}", max, True),
-        Column("Seconds", lambda e: e.seconds, "{:.2f}"),
+        *(of_designs if comparison.is_of_designs else of_methods),
+        *measured.columns(),
         Column("", lambda e: e.status * (e.status != OK)),
     ]
     entries = sorted(comparison.entries, key=lambda e: (e.is_baseline, -e.pu21_psnr))

@@ -27,9 +27,14 @@ def render_page(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, in inches. It touches no global state, so any thread may make one."""
+    return Figure((width, height), layout="constrained", facecolor="white")
+
+
 def new_plot(width: float = 6.0, height: float = 3.6) -> tuple[Figure, Axes]:
-    """A figure, in inches, with one styled axes. It touches no global state: any thread may."""
-    figure = Figure((width, height), layout="constrained", facecolor="white")
+    """A figure with one styled axes."""
+    figure = new_figure(width, height)
     return figure, style_axes(figure.add_subplot())
 
 
@@ -48,6 +53,15 @@ def style_axes(axes: Axes) -> Axes:
 def literal(text: object) -> str:
     """A user's text for a matplotlib label, where a dollar sign would start a formula."""
     return str(text).replace("$", r"\$")
+
+
+def legend_uri(figure: Figure) -> str:
+    """`figure_uri`, with the legend of its first axes above it."""
+    lines, labels = figure.axes[0].get_legend_handles_labels()
+    columns = round(figure.get_figwidth() / 2.6)
+    if lines:
+        figure.legend(lines, labels, loc="outside upper center", ncols=columns, frameon=False)
+    return figure_uri(figure)
 
 
 def figure_uri(figure: Figure) -> str:

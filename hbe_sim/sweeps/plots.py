@@ -61,7 +61,6 @@ def setting_plot(
         axes.minorticks_off()
     _label_values(axes, places, values, titles if name == "method" else {})
     axes.set(xlabel=literal(name), ylabel=_QUALITY)
-    _legend(figure, axes)
     return figure
 
 
@@ -81,7 +80,6 @@ def time_plot(standings: Sequence[Standing], titles: Mapping[str, str]) -> Figur
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    _legend(figure, axes)
     return figure
 
 
@@ -106,11 +104,6 @@ def _label_values(
     slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("  ".join(texts)) > 55 else {}
     axes.set_xticks(places[::step], map(literal, texts), **slant)
     axes.margins(x=0.1)
-
-
-def _legend(figure: Figure, axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
 
 
 def _shortened(text: str, length: int) -> str:

@@ -10,7 +10,7 @@ from hbe_sim.evaluation.metrics import NOTICEABLE_DB
 from hbe_sim.evaluation.results import OK
 from hbe_sim.evaluation.selection import value_text
 from hbe_sim.evaluation.verdict import mask_verdict, seconds_text
-from hbe_sim.reports.pages import figure_uri, render_page
+from hbe_sim.reports.pages import figure_uri, legend_uri, render_page
 from hbe_sim.reports.tables import Column, Table
 from hbe_sim.sweeps import plots
 from hbe_sim.sweeps.ranking import Estimate, Row, Standing, rank, varied_settings
@@ -60,7 +60,7 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
             if name not in varied
         },
         gain_plot=gains and figure_uri(plots.gain_plot(gains, [names[s] for s in gains], titles)),
-        plots={title: figure_uri(figure) for title, figure in figures.items()},
+        plots={title: legend_uri(figure) for title, figure in figures.items()},
         problems=Table(_PROBLEM_COLUMNS, problems.most_common(_LISTED)),
         older=older and older_runs_text(older),
         caveats=caveats[:_PLOTTED],

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 import hbe_sim
 from hbe_sim import Comparison, Design, Method, compare, run_contest, write_report
+from hbe_sim.cli.shot_flags import ShotFlags
 from hbe_sim.evaluation.verdict import mask_verdict
 from hbe_sim.registry.discovery import DISABLE_VARIABLE
 from hbe_sim.reports.details import choose_details
@@ -69,7 +70,7 @@ def test_a_row_is_what_the_separate_steps_give(camera):
     for name, pattern, size in rows:
         mask = hbe_sim.make_mask(pattern, SCENE.shape[:2], (1, 16), seed=4)
         capture = hbe_sim.simulate(SCENE, camera, mask, result[name].capture.exposure_time, seed=4)
-        estimate = hbe_sim.reconstruct(capture, "blur", size=size).irradiance
+        estimate = hbe_sim.develop(hbe_sim.reconstruct(capture, "blur", size=size), capture)
         assert result[name].scores == hbe_sim.score(estimate, capture.truth)
 
 
@@ -127,6 +128,37 @@ def test_the_verdict_does_not_call_two_different_pictures_equal():
     said = " ".join(hbe_sim.verdict(dataclasses.replace(result, entries=tuple(entries))))
     assert "clearly better in 50% of the picture and clearly worse in 50%" in said
     assert "no real difference" not in said
+
+
+@pytest.mark.parametrize(
+    ("lead", "errors", "expected"),
+    [
+        (0.1, (2, 2), "No mask has a clear lead: mask is level with the best sensor without one"),
+        (0.1, (8, 0.5), "but clearly better in 50% of the picture and clearly worse in 50%"),
+        (
+            3,
+            (8, 2),
+            "3.0 dB above the best sensor without one (rival), though clearly worse in 50%",
+        ),
+        (
+            -3,
+            (8, 8),
+            "A mask loses here: mask is 3.0 dB below the best sensor without one (rival).",
+        ),
+    ],
+)
+def test_the_verdict_on_designs_tells_of_a_large_part_that_differs(camera, lead, errors, expected):
+    designs = {"mask": Design(camera, "rows", (1, 4)), "rival": Design(camera, "none", (1,))}
+    result = compare(SCENE, designs, baselines=False)
+    entries = tuple(
+        dataclasses.replace(
+            entry, scores=hbe_sim.Scores(0, score, 0), error=np.where(X < 40, *error)
+        )
+        for entry, score, error in zip(
+            result.entries, (30 + lead, 30), (errors, (2, 2)), strict=True
+        )
+    )
+    assert expected in " ".join(hbe_sim.verdict(dataclasses.replace(result, entries=entries)))
 
 
 def test_the_report_says_how_dark_and_bright_the_scene_was_made(tmp_path):
@@ -319,10 +351,14 @@ def test_the_command_line_repeats_a_comparison(cli, tmp_path, camera):
     np.save(mask := tmp_path / "painted.npy", hbe_sim.make_mask("random", (50, 60), (1, 5), 9))
     matrix = [[0.7, -0.1, -0.1], [-0.4, 1.2, 0.2], [-0.1, 0.2, 0.6]]
     edited = camera.replace(gain=1 / 3, prnu=0.01, lens_blur=0.5, colour_matrix=matrix)
+    split = dataclasses.replace(
+        hbe_sim.load_design("split-pixel"), binning=2, binning_mode="digital", lens={"flare": 0.02}
+    )
     common = {"seed": 7, "methods": ["blur", "aside"], "options": {"aside": {"size": 5}}}
     for settings in [
         {"mask": "shuffled", "levels": (1, 2.5), "mask_options": {"shares": (3, 1)}},
         {"camera": edited, "cfa": "GBRG", "exposure_time": 1 / 3, "use_prnu": False},
+        {"camera": split, "conditions": hbe_sim.Conditions(luminance=3).replace(pan=(0, 9))},
         {"mask": mask, "region": np.s_[3:40, 5:50], "white_luminance": 300, "baselines": False},
     ]:
         crop, out = np.s_[5:55, 10:70], tmp_path / "out"
@@ -338,3 +374,35 @@ def test_the_command_line_repeats_a_comparison(cli, tmp_path, camera):
         (out / "results.csv").unlink()
         assert cli(*shlex.split(printed[0])[1:]).exit_code == 0
         assert [row["pu21_psnr"] for row in read_rows(out)] == first
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"luminance": 2}, {"flicker": None, "motion": None}, {"flicker_duty": 0.5}]
+)
+def test_the_command_line_starts_from_a_scenes_own_conditions(changes):
+    road, crop = "builtin:night-road", "40:200,100:380"
+    wanted = hbe_sim.scene_conditions(road, crop).replace(**changes)
+    words = shlex.split(hbe_sim.command_line(road, conditions=wanted, crop=crop))[3:-2]
+    flags = {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
+    assert ShotFlags(**flags).conditions(road) == wanted
+
+
+def test_several_designs_make_one_table_with_their_measures(cli, tmp_path):
+    np.save(scene := tmp_path / "scene.npy", SCENE)
+    flags = ["--luminance", "indoors", "--shutter", "1/60", "--cfa", "mono", "-o", tmp_path / "out"]
+    done = cli("compare", scene, "--design", "filter-mask,dual-gain", "--design", "lofic", *flags)
+    rows = {row["design"]: row for row in read_rows(tmp_path / "out")[:3]}
+    assert [row["bits_per_pixel"] for row in rows.values()] == ["14", "28", "28"]
+    for name, row in rows.items():
+        lit = hbe_sim.Conditions(luminance="indoors", shutter_time="1/60")
+        alone = compare(SCENE, [name], cfa="mono", conditions=lit, methods="blur", baselines=False)
+        assert float(row["pu21_psnr"]) == pytest.approx(alone["blur"].pu21_psnr)
+    extra_range = float(rows["lofic"]["dynamic_range_db"]) - float(
+        rows["dual-gain"]["dynamic_range_db"]
+    )
+    assert extra_range == pytest.approx(20 * np.log10(120_000 / 22_000), abs=0.5)
+    assert "the best sensor without one" in done.stdout
+    pictures = Page(tmp_path / "out" / "report.html").pictures
+    assert {"SNR and contrast detection against luminance", "Modulation transfer functions"} < {
+        *pictures
+    }

@@ -1,6 +1,7 @@
-"""``hbe-sim compare``: every method on one scene, as a report."""
+"""``hbe-sim compare``: several methods or designs on one scene, as a report."""
 
 import dataclasses
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ from hbe_sim.cli.shot_flags import ShotFlags
 
 
 def register(app: typer.Typer) -> None:
-    app.command("compare")(with_flag_groups(compare))
+    app.command("compare")(with_flag_groups(compare, "design"))
 
 
 def compare(
@@ -30,6 +31,17 @@ def compare(
         ),
     ],
     output: ReportFolder,
+    designs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--design",
+            "--designs",
+            metavar="NAME",
+            help="A design from `hbe-sim list designs`, or a TOML file. Repeat it, or give a list "
+            "such as split-pixel,lofic, to compare designs. Other flags override each of them.",
+        ),
+    ] = None,
+    *,
     shot: ShotFlags,
     known: FrameFlags,
     raw: Annotated[
@@ -45,7 +57,7 @@ def compare(
             "--method",
             metavar="LIST",
             help="The methods to run, such as hbe,plev. Default: those that `hbe-sim list` marks "
-            "as compared.",
+            "as compared, or for several designs the default method.",
         ),
     ] = None,
     settings: Annotated[
@@ -66,7 +78,7 @@ def compare(
     ] = None,
     baselines: Annotated[
         bool,
-        typer.Option(help="Also score a sensor without a mask, and a bracket of several shots."),
+        typer.Option(help="Also score a plain sensor and, for one design, a bracket of shots."),
     ] = True,
     shutter_scan: Annotated[
         bool,
@@ -75,6 +87,14 @@ def compare(
             help="Also plot score against shutter time, to show where the mask starts to pay.",
         ),
     ] = False,
+    measures: Annotated[
+        bool | None,
+        typer.Option(
+            "--measures/--no-measures",
+            help="Add range, SNR and contrast detection against cd/m², resolution and flicker. "
+            "Default: for several designs, or where lamps are pulsed.",
+        ),
+    ] = None,
     correct_faults: CorrectFaults = False,
     prnu: Annotated[
         bool,
@@ -92,19 +112,23 @@ def compare(
     ] = 4000.0,
     threads: Threads = None,
 ) -> None:
-    """Score every method on a scene, beside a plain sensor.
+    """Score methods or designs on a scene, beside a plain sensor.
 
-    Each method, the plain sensor and a bracket get their own best exposure, unless you fix it.
+    Each method, design and baseline gets its own best exposure, unless you fix it.
 
     Example: hbe-sim compare builtin:interior -o interior --levels 1,4,16,64 --crop 256
+
+    Example: hbe-sim compare builtin:night-road -o road --design filter-mask,split-pixel
     """
     from hbe_sim.evaluation import comparison
     from hbe_sim.evaluation.verdict import verdict
-    from hbe_sim.reports.comparison import score_table, write_report
+    from hbe_sim.reports.comparison import score_table, write_measured
     from hbe_sim.reports.files import check_report_folder
+    from hbe_sim.reports.measured import Measurements
 
-    check_report_folder(output, [scene, *shot.files()])
-    subject = _subject(scene, shot, known, raw)
+    names = [name for text in designs or () for name in _listed(text)]
+    check_report_folder(output, [scene, *shot.files(), *names])
+    subject = _subject(scene, shot, names, known, raw)
     with progress_bar("Comparing") as progress:
         result = comparison.compare(
             **subject,
@@ -123,26 +147,46 @@ def compare(
         if not any(entry.reconstruction for entry in result.entries if not entry.is_baseline):
             reasons = "; ".join(e.status for e in result.entries if not e.reconstruction)
             raise HbeError(f"no method gave a result ({reasons})")
-        report = write_report(dataclasses.replace(result, command=_command(context)), output)
-    print_table(score_table(result).texts(), left=3)
-    typer.echo("\n" + printable(" ".join(verdict(result))))
+    with progress_bar("Writing the report") as progress:
+        measured = Measurements(result, measures, progress)
+        result = dataclasses.replace(result, command=_command(context))
+        report = write_measured(result, measured, output)
+    print_table(score_table(result, measured).texts(), left=3)
+    typer.echo("\n" + printable(" ".join([*verdict(result), *measured.sentences()])))
     if _may_be_a_frame(scene, subject["scene"]):
         say(f"{scene} was taken as a scene to photograph. If it is a sensor's frame, add --raw.")
     say(f"Open {report.absolute()} in a browser. The figures are in results.csv beside it.")
 
 
-def _subject(source: str, shot: ShotFlags, known: FrameFlags, raw: bool) -> dict[str, Any]:
+def _listed(text: str) -> list[str]:
+    """A file's name may hold a comma."""
+    is_file = os.path.isfile(text)  # noqa: PTH113, which can raise
+    return [text] if is_file else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _subject(
+    source: str, shot: ShotFlags, designs: list[str], known: FrameFlags, raw: bool
+) -> dict[str, Any]:
     """The arguments of `compare` that say what is reconstructed."""
     from hbe_sim.base.framing import parse_window
     from hbe_sim.cameras.frames.opening import open_capture
+    from hbe_sim.evaluation.request import design_labels
     from hbe_sim.io.frames import is_never_a_scene
 
     shared = {name: value for name, value in vars(known).items() if name in vars(shot)}
     is_laid_out = known != FrameFlags(**shared) or known.mask == "auto"
     if not (raw or is_laid_out or is_never_a_scene(source)):
         scene = shot.read_scene(source)
-        return {"camera": shot.sensor(), "conditions": shot.conditions(source), "scene": scene}
-    if shot != ShotFlags(crop=shot.crop, **shared):
+        sensors = {
+            label: dataclasses.replace(shot, design=Path(name)).sensor()
+            for name, label in zip(designs, design_labels(designs), strict=True)
+        }
+        return {
+            "camera": sensors or shot.sensor(),
+            "conditions": shot.conditions(source),
+            "scene": scene,
+        }
+    if designs or shot != ShotFlags(crop=shot.crop, **shared):
         raise InputError(
             f"{source} is already a capture; of the flags for a shot it takes only --camera, "
             "--mask FILE, --levels, --mechanism, --cfa, --exposure-time and --crop"
