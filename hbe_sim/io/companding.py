@@ -13,7 +13,7 @@ from hbe_sim.base.files import existing_file, expanded
 from hbe_sim.base.spelling import fold
 from hbe_sim.io.number_grid import parse_grid
 from hbe_sim.io.text import read_text
-from hbe_sim.model.frame_layout import FrameLayout
+from hbe_sim.model.frame_layout import FEWEST_CODES, FrameLayout
 
 _FILE_NAME = re.compile(r"\.[a-z]{2,}\s*$", re.IGNORECASE)
 
@@ -48,6 +48,11 @@ def _read_table(path: Path) -> object:
         text = re.sub(r"(?<=\d) *: *(?=[-\d])", ",", read_text(file, fallback="cp1252"))
         grid = parse_grid(text.split("\n"), str(file), has_titles=True, dtype=np.float64)
     table = grid.ravel() if 1 in grid.shape else grid if grid.shape[1] == 2 else grid.T
+    if grid.shape[1] == 1 and len(grid) < FEWEST_CODES:
+        raise InputError(f"{file} has one short column; give the codes and their linear values")
+    # A datasheet lists the linear input first. The codes span the narrower range.
+    if table.ndim == 2 and np.ptp(table[:, 0]) > np.ptp(table[:, -1]):
+        table = table[:, ::-1]
     try:
         return FrameLayout(decompand=table.tolist()).decompand
     except InputError as error:

@@ -16,6 +16,7 @@ _COMMENT = re.compile(r"#(?!N/?[ADV]\b|[¡¿]?[^\s,;a-z]+[!?])")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _MARKS = str.maketrans({"\u066b": ",", "\u066c": "'", "\u2019": "'", "\u200e": "", "\u200f": ""})
 _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+(?!\d)"
+_WORD = re.compile(r"-$|[(\[]?(?!nan|inf)[^\W\d]", re.IGNORECASE)
 _ONE_NUMBER = re.compile(r"\d+(,\d+([eE][-+]?\d+)?)?%?")
 
 
@@ -27,7 +28,9 @@ def parse_grid(
     has_titles: bool = False,
     dtype: type[np.floating] = np.float32,
 ) -> Array:
-    """Rows of numbers as H x W. ``#`` starts a comment. Unless ``has_titles``, one gets a warning.
+    """Rows of numbers as H x W. ``#`` starts a comment.
+
+    With ``has_titles``, names of columns and a column of notes are expected, and are left out.
 
     The separator and the decimal mark are each found once, for the whole text. Where no value can
     be zero, ``0,5`` is a half and not two values.
@@ -44,6 +47,8 @@ def parse_grid(
     separator = declared[1] if declared else _separator([*rows.values()], what, zero_allowed)
     _check_no_gaps(rows, separator, what)
     cells = {number: _cells(text, separator) for number, text in rows.items()}
+    if has_titles:
+        cells = _without_notes(cells)
     mark = _decimal_mark({cell for row in cells.values() for cell in row}, separator, what)
     width, grid = len(next(iter(cells.values()))), []
     for number, row in cells.items():
@@ -79,12 +84,19 @@ def _without_titles(rows: dict[int, str], what: str, expected: bool) -> dict[int
     """Leading rows in which every cell starts with a letter are a title or column names."""
     for number, text in [*rows.items()][:-1]:
         cells = [cell.strip(' "') for cell in re.split(r"[,;\t|]", text)]
-        if not all(re.match(r"(?!nan|inf)[^\W\d]", cell, re.IGNORECASE) for cell in cells if cell):
+        if not all(_WORD.match(cell) for cell in cells if cell):
             break
         if not expected:
             _warn(f"{what}, row {number}, holds no numbers and is skipped; start a title with #")
         del rows[number]
     return rows
+
+
+def _without_notes(cells: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Without the columns that hold only words."""
+    places = [(n, cell) for row in cells.values() for n, cell in enumerate(row) if cell]
+    kept = {n for n, cell in places if not _WORD.match(cell)}
+    return {k: [c for n, c in enumerate(row) if n in kept] or row for k, row in cells.items()}
 
 
 def _separator(rows: Sequence[str], what: str, zero_allowed: bool) -> str:

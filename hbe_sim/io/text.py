@@ -43,7 +43,10 @@ def read_text(path: PathLike, fallback: str | None = None) -> str:
             ) from error
         text = data.decode(fallback, "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Text that was copied from a manual or a chat may still be in its code fence.
+    fenced = re.fullmatch(r"(\s*)```[^\n]*(\n.*)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

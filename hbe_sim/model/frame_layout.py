@@ -22,7 +22,7 @@ BITS = {
 PACKINGS = tuple(BITS)
 """The ways in which a headerless dump can store its pixels; see `open_capture`."""
 TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
-_FEWEST_CODES = 256  # of a table that gives the value of every code
+FEWEST_CODES = 256  # of a table that gives the value of every code
 
 # The names of pixel formats in GenICam, in Video4Linux and libcamera, and for a Raspberry Pi 5.
 _GENICAM = re.compile(r"(?:mono|bayer-?(rg|gr|gb|bg))(8|10|12|14|16)(p|packed|)")
@@ -99,7 +99,7 @@ def _knees(value: Any) -> tuple[tuple[float, float], ...]:
     pairs = [parse_numbers(v, "decompand") for v in value] if isinstance(value, Iterable) else []
     if all(len(pair) == 1 for pair in pairs):
         numbers = [number for (number,) in pairs]
-        if len(numbers) >= _FEWEST_CODES and len(numbers).bit_count() == 1:
+        if len(numbers) >= FEWEST_CODES and len(numbers).bit_count() == 1:
             pairs = [(float(code), number) for code, number in enumerate(numbers)]
         else:
             pairs = [tuple(numbers[start : start + 2]) for start in range(0, len(numbers), 2)]

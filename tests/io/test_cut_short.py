@@ -1,5 +1,6 @@
 """Every writer on a full disk, for which a limit on the size of files stands in."""
 
+import warnings
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -7,9 +8,12 @@ import pytest
 
 import hbe_sim
 from hbe_sim.base.files import new_file, write_text
+from hbe_sim.conformance.scaffold import write_plugin
 from hbe_sim.io.formats.picture import Picture
 from hbe_sim.io.images import IMAGE_SUFFIXES, new_stack
 from hbe_sim.io.retouching import write_like
+from hbe_sim.reports.files import write_report_files
+from hbe_sim.sweeps.journal import Journal
 
 resource = pytest.importorskip("resource")
 
@@ -28,6 +32,11 @@ def restored(path):
     write_like(path, 65535 * LIGHT, Picture(LIGHT, 65535))
 
 
+def exported(path):
+    design = hbe_sim.Design(CAMERA.replace(pixel_pitch=3), "regular", (1, 4))
+    hbe_sim.export_mask(design, path, (16, 16))
+
+
 WRITERS = {
     **{f"image{s}": lambda path: hbe_sim.write_image(path, LIGHT) for s in IMAGE_SUFFIXES},
     **dict.fromkeys(["stack.tif", "stack.npy"], stack),
@@ -37,6 +46,9 @@ WRITERS = {
     "camera.toml": lambda path: hbe_sim.save_camera(CAMERA, path),
     "mapped.toml": lambda path: hbe_sim.save_camera(MAPPED, path),
     "design.toml": lambda path: hbe_sim.Design(MAPPED, "regular", (1, 4)).save(path),
+    "sequence.sve": lambda path: hbe_sim.save_sequence([CAPTURE] * 2, path),
+    **{f"mask.{kind}": exported for kind in ("csv", "tif", "png")},
+    "report.html": lambda path: write_report_files(path.parent, "<p>" * 99, ["a"], [{"a": 1}]),
     "text.csv": lambda path: write_text(path, "1,2\n" * 99),
 }
 
@@ -62,6 +74,22 @@ def test_a_write_that_is_cut_short_fails_and_leaves_the_old_files(tmp_path, name
     with refusal, room_for(int(share * (size - 1))):
         WRITERS[name](tmp_path / name)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == dict.fromkeys(files, b"old")
+
+
+def test_a_new_plugin_that_is_cut_short_leaves_no_folder(tmp_path):
+    with pytest.raises(hbe_sim.FileError, match="free space"), room_for(100):
+        write_plugin("mine", tmp_path / "mine")
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_journal_that_is_cut_short_keeps_its_earlier_runs_and_goes_on(tmp_path):
+    (journal := Journal(tmp_path)).add("first", {}, {"psnr": 30})
+    refusal = pytest.raises(hbe_sim.FileError, match="free some space")
+    with refusal, room_for(journal.file.stat().st_size + 20):
+        journal.add("second", {}, {"psnr": 31})
+    with warnings.catch_warnings(action="ignore"):
+        Journal(tmp_path).add("third", {}, {"psnr": 32})
+        assert Journal(tmp_path).outcomes == {"first": {"psnr": 30}, "third": {"psnr": 32}}
 
 
 def test_a_failure_that_the_writer_overlooks_is_still_one(tmp_path):

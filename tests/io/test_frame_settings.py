@@ -32,8 +32,10 @@ def frame(tmp_path):
         "\n".join("\t".join(map(str, row)) for row in zip(*KNEES, strict=True)),
         ", ".join(f"{code}:{value}" for code, value in KNEES),
         "\n".join(f"{value:.0f}" for value in LINEAR.flat),
+        "in,out,note\n(DN),(DN),\n" + "".join(f"{value},{code},knee\n" for code, value in KNEES),
+        "```csv\n" + "".join(f"{code},{value}\n" for code, value in KNEES) + "```\n",
     ],
-    ids=["columns", "decimal commas", "rows", "as typed", "every code"],
+    ids=["columns", "decimal commas", "rows", "as typed", "every code", "datasheet", "fenced"],
 )
 def test_a_table_in_a_file_decompands_to_the_last_bit(frame, text):
     (table := frame.with_name("curve.csv")).write_text(text)
@@ -49,14 +51,14 @@ def test_a_table_may_be_an_array_or_its_file(frame):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("0,0\n65535,4095", "seem swapped"),
+        ("0\n9\n20\n50", "one short column"),
         ("0,0\n9,9\n8,20", "both rise"),
         ("0,0,0\n" * 3, "pairs"),
     ],
 )
 def test_a_wrong_table_is_refused_by_name(frame, text, cause):
     (table := frame.with_name("curve.csv")).write_text(text)
-    with pytest.raises(InputError, match=f"curve.csv: .*{cause}"):
+    with pytest.raises(InputError, match=f"curve.csv.*{cause}"):
         opened(frame, decompand=table)
 
 
