@@ -7,7 +7,7 @@ gets the even veil that the real scene would lay over it instead.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,11 @@ class Bench:
         if camera.prnu_map is not None:  # it need not cover the chart
             camera = camera.replace(prnu=camera.prnu or float(camera.prnu_map.std()), prnu_map=None)
         design = replace(pixel.design, camera=camera, lens=Lens(psf=psf))
+        rows, columns = (side // design.binning for side in chart.shape)
+        # Bins come in whole colour tiles, so the chart is widened to hold only such.
+        spare = -np.array([rows, columns]) % Cfa.period_of(design.cfa) * design.binning
+        widened = partial(np.pad, pad_width=[(0, spare[0]), (0, spare[1])], mode="edge")
+        chart, flicker = widened(chart), flicker and replace(flicker, where=widened(flicker.where))
         captures = film(
             pixel.seen(chart) * pixel.responsivity,
             design,
@@ -109,7 +114,8 @@ class Bench:
             develop(reconstruct(capture, self.method, **self.options), capture, rotate=False)
             for capture in captures
         )
-        return np.array([Cfa.sample(each, None) / pixel.responsivity for each in pictures], float)
+        greys = np.array([Cfa.sample(each, None)[:rows, :columns] for each in pictures], float)
+        return np.asarray(greys / pixel.responsivity)
 
     def _mask(self, rows: int, columns: int) -> Array:
         try:

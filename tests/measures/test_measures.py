@@ -181,3 +181,11 @@ def test_measures_need_an_exposure_and_a_contrast_under_one(plain):
         Measures(plain, Conditions())
     with pytest.raises(InputError, match=r"write 20% as 0\.2"):
         Measures(plain, MILLISECOND).predicted(contrast=20)
+
+
+@pytest.mark.parametrize("cfa", ["x-trans", "nona-RGGB"])
+def test_bins_are_measured_under_a_colour_tile_that_does_not_divide_the_chart(plain, cfa):
+    lit = MILLISECOND.replace(flicker=Flicker(97, 0.1))
+    measures = Measures(replace(plain, cfa=cfa, binning=2), lit, None, AS_READ)
+    assert measures.measured([300]).snr[0] > snr_of(300)
+    assert measures.steadiness(2).frame_noise > 0
