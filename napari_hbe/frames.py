@@ -13,10 +13,12 @@ import numpy as np
 import hbe_sim
 from hbe_sim import Array, Capture, Reading, Window
 from napari_hbe.planes import Plane
-from napari_hbe.shots import Shot, shot_of
+from napari_hbe.shots import Shot, shot_of, stacked
 
 PATCH_SIDE = 24
 _PATCHES_ACROSS = 12
+# A longer sequence is opened a frame at a time, as a lab's series is.
+_MOST_SEQUENCE_PIXELS = 50_000_000
 # Where a row and a column of the sensor lie in the upright picture, for each EXIF orientation.
 _TURNS = {
     1: ((1, 0), (0, 1)),
@@ -37,22 +39,23 @@ def open_frame(
 
     ``given`` holds keywords of `hbe_sim.open_capture`. ``shift`` moves the mask down and right.
     """
+    file: Path | None
     if isinstance(source, Path):
-        reading, file, is_from_file = hbe_sim.examine_capture(source, **given), source, True
-        shot = shot_of([_shifted(reading.capture, shift)], file.name, _upright(reading.capture))
-        shot = replace(shot, file=file)
+        reading, file = hbe_sim.examine_capture(source, **given), source
+        captures = [reading.capture, *_later_frames(source, given, reading)]
+        name, to_world = source.name, _upright(reading.capture)
     else:
-        reading, is_from_file = _examine_plane(source, given), False
-        shot = shot_of([_shifted(reading.capture, shift)], source.name, source.to_world)
-        shot = replace(shot, file=Path(source.file) if source.file else None)
+        reading, file = _examine_plane(source, given), Path(source.file) if source.file else None
+        captures, name, to_world = [reading.capture], source.name, source.to_world
     return replace(
-        shot,
+        shot_of([_shifted(capture, shift) for capture in captures], name, to_world),
+        file=file,
         given=given,
         shift=shift,
         origins=reading.origins,
         found=reading.found_mask,
-        frame_count=reading.frame_count,
-        is_from_file=is_from_file and not any(shift),
+        frame_count=1 if captures[1:] else reading.frame_count,
+        is_from_file=isinstance(source, Path) and not any(shift) and not captures[1:],
     )
 
 
@@ -87,24 +90,43 @@ def evened(patch: Capture) -> Array:
     return light
 
 
+def _later_frames(file: Path, given: Mapping[str, Any], first: Reading) -> list[Capture]:
+    """The rest of a sequence that hbe-sim saved, for napari's slider to play."""
+    is_short = first.frame_count * first.capture.raw.size <= _MOST_SEQUENCE_PIXELS
+    if file.suffix.lower() != ".sve" or "frame" in given or not is_short:
+        return []
+    settings = {**given, "mask": first.found_mask or given.get("mask")}
+    return [hbe_sim.open_capture(file, frame=n, **settings) for n in range(1, first.frame_count)]
+
+
+def _planes_of_a_shot(given: Mapping[str, Any]) -> int:
+    design = given.get("design")
+    design = hbe_sim.load_design(design) if isinstance(design, str) else design
+    return len(given.get("readouts") or (design and design.readouts) or ()) or 1
+
+
 def _examine_plane(plane: Plane, given: Mapping[str, Any]) -> Reading:
     """From the layer's file, whose header may say more, unless the layer's values differ.
 
     A file that was opened as a scene had a tone curve undone, so only the file has its values.
+    Of a sensor with several readouts, neighbouring planes of a stack make one shot.
     """
     is_frame_format = Path(plane.file or "").suffix.lower() in hbe_sim.FRAME_SUFFIXES
     if plane.original is not None and is_frame_format:
         return hbe_sim.examine_capture(str(plane.file), **given)
+    count = _planes_of_a_shot(given)
+    values = plane.values if count == 1 else plane.with_neighbours(count)
     if plane.file and Path(plane.file).is_file():
         with suppress(hbe_sim.FileError):
-            reading = hbe_sim.examine_capture(plane.file, **{**given, "frame": plane.index})
-            if np.array_equal(reading.capture.raw, plane.values):
+            frame = plane.index and plane.index // count
+            reading = hbe_sim.examine_capture(plane.file, **{**given, "frame": frame})
+            if np.array_equal(stacked(reading.capture.planes), values):
                 return reading
     with tempfile.TemporaryDirectory() as folder:
         # Messages name the file, so it is named after the layer.
         file = Path(folder, re.sub(r"[^\w -]", "_", plane.name)[:80].strip() or "layer")
         with file.open("wb") as stream:
-            np.save(stream, plane.values)
+            np.save(stream, values)
         try:
             return hbe_sim.examine_capture(file, **given)
         except hbe_sim.HbeError as error:

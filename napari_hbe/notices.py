@@ -36,6 +36,15 @@ def notify_error(text: str) -> None:
     show_error(_literal(text))
 
 
+@contextmanager
+def notifying() -> Iterator[None]:
+    """A refusal ends the block, and pops up."""
+    try:
+        yield
+    except (hbe_sim.HbeError, MemoryError) as error:
+        notify_error(cause_of(error))
+
+
 def notify_warning(text: str) -> None:
     """Pop up a caveat."""
     show_warning(_literal(text))

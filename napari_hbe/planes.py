@@ -1,5 +1,6 @@
 """The user's image layers, and the one plane of each that is photographed or read as a frame."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +19,7 @@ _PICTURE_SUFFIXES = ".png", ".jpg", ".jpeg", ".tif", ".tiff"
 class Plane:
     """A 2D image, grey or colour. Its values are fetched on first use, which is left to a worker.
 
-    ``file`` is where its layer came from, and ``index`` counts the planes of a stack from 0.
+    ``file`` is where its layer came from, and ``index`` counts the planes of its ``stack`` from 0.
     ``original`` is the read-only array that `hbe_sim.read_scene` gave for ``file``, if it is that.
     """
 
@@ -28,12 +29,25 @@ class Plane:
     fetch: Callable[[], Array] = field(repr=False)
     file: str | None = None
     index: int | None = None
+    stack: Any = field(default=None, repr=False)
     original: Array | None = field(default=None, repr=False)
 
     @cached_property
     def values(self) -> Array:
         """As the layer holds them, without an alpha channel."""
         return self.fetch()
+
+    def with_neighbours(self, count: int) -> Array:
+        """The planes that it is among, if its stack is dealt into groups of ``count``."""
+        total = 1 if self.index is None else math.prod(self.stack.shape[:-2])
+        if total % count:
+            raise hbe_sim.InputError(
+                f"the design has {count} readouts, and {self.name} is not from a stack of "
+                f"{count} planes for each shot; use File > Open Files as Stack"
+            )
+        first = (self.index or 0) // count * count
+        places = (np.unravel_index(first + n, self.stack.shape[:-2]) for n in range(count))
+        return np.stack([np.asarray(self.stack[place]) for place in places])
 
     @property
     def light(self) -> Array:
@@ -91,5 +105,6 @@ def plane_of(layer: Any, viewer: Any, level: int = 0) -> Plane:
         to_world=np.vstack([np.column_stack([down - corner, across - corner, corner]), (0, 0, 1)]),
         fetch=fetch,
         file=layer.source.path,
+        stack=data,
         index=int(np.ravel_multi_index(position, stack)) if position else None,
     )

@@ -32,20 +32,17 @@ def read_files(path: str | list[str]) -> list[Any]:
 
     A bad file gives a notification and no layer: for an exception, napari would not show the cause.
     """
-    import hbe_sim
     from napari_hbe import notices, tasks
     from napari_hbe.workspace import state
 
     found = []
     for name in _listed(path):
-        try:
+        with notices.notifying():
             content = tasks.wait_for(partial(read_layer, name))
             if isinstance(content, state.Workspace):
                 state.restore(current_session(), content)
             else:
                 found.append(content)
-        except (hbe_sim.HbeError, MemoryError) as error:
-            notices.notify_error(notices.cause_of(error))
     attend_current_viewer()
     return found or [(None,)]
 

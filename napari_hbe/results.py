@@ -84,11 +84,14 @@ def results_of(
             continue
         method, light, binning = hbe_sim.get_method(entry.reconstruction.method), entry.picture, 1
         design, conditions = entry.design, entry.conditions
+        run = Run(method, entry.options, is_corrected)
+        if recipe is None and shot.captures[1:] and window is None:
+            light = _pictures(shot.captures, run, link)
         if recipe and design and conditions:
             if recipe.frames > 1 and window is None and not entry.levels:  # a bracket is no frame
                 link.label, link.fraction = f"Filming with {entry.title}", 0
                 captures = recipe.film(design, conditions, painted_mask(entry))
-                light = _pictures(captures, Run(method, entry.options, is_corrected), link)
+                light = _pictures(captures, run, link)
                 binning = design.binning
             # In real light each camera gathers its own number of electrons.
             lit = recipe.conditions.replace(luminance_of=None)

@@ -1,6 +1,7 @@
 """Showing a layer through a tone curve while its data stay linear."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import hbe_sim
 from hbe_sim import Array
 from napari_hbe.balance import AS_SHOT, Balance, Balanced, as_shot
 from napari_hbe.drawing import to_pixels
-from napari_hbe.layers import tag_of
+from napari_hbe.layers import Tag, tag_of
 from napari_hbe.planes import position_in
 from napari_hbe.pyramids import first_plane, pixels_of, pyramid_of
 from napari_hbe.tone import Display
@@ -39,6 +40,16 @@ def show_through_curve(layer: Any, display: Display) -> None:
     if layer.gamma != look.gamma:
         layer.gamma = look.gamma
     layer.contrast_limits = layer.contrast_limits_range = (0.0, look.white)
+
+
+def prepared(display: Display, tags: Sequence[Tag]) -> Display:
+    """``display``, once its curves are fitted and its libraries loaded. Any thread may ask."""
+    for tag in tags:
+        if tag.tone:
+            tag.tone.prepare(display)
+        if tag.capture and tag.capture.cfa:
+            np.asarray(Balanced(np.ones((1, 1, 3)), tag.capture, display.balance))
+    return display
 
 
 def grey_at(viewer: Any, point: Array) -> Balance:

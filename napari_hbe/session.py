@@ -1,7 +1,7 @@
 """What the panels share. It keeps them too, so closing one loses neither work nor settings."""
 
 import weakref
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, Signal  # type: ignore[attr-defined]
 
-import hbe_sim
 from hbe_sim import Array, Comparison, Window
-from napari_hbe import designs, frames, layers, views
-from napari_hbe.balance import white_balance_of
+from napari_hbe import designs, layers, views
 from napari_hbe.boards import AS_SHOT, AT_THEIR_BEST, DESIGNS, Board, Boards
 from napari_hbe.foreign_writers import adapt_writers
-from napari_hbe.layers import CLIPPING, ERROR_ROLE, MASK, PICTURE, RAW, RESULT_ROLE, TRUTH, tag_of
+from napari_hbe.frames import open_frame
+from napari_hbe.layers import CLIPPING, MASK, PICTURE, RAW, RESULT_ROLE, TRUTH, tag_of
 from napari_hbe.notices import notify_warning
 from napari_hbe.pen import Pen
 from napari_hbe.results import Result, Run, quick_picture, results_of, run_designs, run_methods
-from napari_hbe.screen import show_through_curve
+from napari_hbe.screen import prepared, show_through_curve
 from napari_hbe.shots import Recipe, Shot, moved, take_shot
 from napari_hbe.sources import Sources
 from napari_hbe.stage import Stage
@@ -28,7 +27,6 @@ from napari_hbe.tone import Display
 from napari_hbe.views import ERRORS, RESULTS, SCENE
 
 _SHOT_LAYERS = TRUTH, RAW, MASK, CLIPPING
-_REFERENCE = "reference"
 _sessions: "weakref.WeakKeyDictionary[Any, Session]" = weakref.WeakKeyDictionary()
 
 
@@ -89,7 +87,7 @@ class Session(QObject):
     @property
     def best_picture(self) -> str:
         """The view in which the shot's subject is easiest to make out."""
-        return TRUTH if self.shot and self.shot.truth is not None else RAW
+        return views.plainest_view(self.shot)
 
     @property
     def shows_colour(self) -> bool:
@@ -119,23 +117,17 @@ class Session(QObject):
     def simulate(self, recipe: Recipe, then: Callable[[Shot], None] | None = None) -> None:
         """Take a shot of the current scene in the background, and show it."""
 
-        def work(link: Link) -> Iterator[Shot]:
-            yield take_shot(recipe)
-
         def deliver(shot: Shot, source: Any = self.sources.current) -> None:
             self.set_shot(source, shot)
             if then:
                 then(shot)
 
-        self.simulating.start("Simulating", work, deliver)
+        self.simulating.start("Simulating", lambda _: take_shot(recipe), deliver)
 
     def read_frame(self, given: Mapping[str, Any], shift: tuple[int, int], level: int) -> None:
         """Read the current image as a raw frame in the background, and show its mask over it."""
         layer = self.sources.current
         source = self.sources.file_of(layer) or self.sources.plane(level)
-
-        def work(link: Link) -> Iterator[Shot]:
-            yield frames.open_frame(source, given, shift)
 
         def deliver(shot: Shot) -> None:
             if self.sources.is_frame(layer):
@@ -146,7 +138,9 @@ class Session(QObject):
                 if self.view != PICTURE:
                     self.show(MASK if len(shot.levels) > 1 else RAW, refit=is_new)
 
-        self.simulating.start("Reading the frame", work, deliver)
+        self.simulating.start(
+            "Reading the frame", lambda _: open_frame(source, given, shift), deliver
+        )
 
     def set_shot(self, source: Any, shot: Shot, *, keep_paint: bool = True) -> None:
         """Show a new shot of the layer ``source``. Earlier results stay, and their runs go on."""
@@ -175,13 +169,8 @@ class Session(QObject):
 
         known = self.boards.entries() if kind == AT_THEIR_BEST else []
         run = partial(run_methods, shot, runs, window, rivals=kind == AT_THEIR_BEST, known=known)
-        self._run(
-            f"Running {'every method' if runs[1:] else runs[0].method.title}",
-            kind,
-            shot,
-            window,
-            run,
-        )
+        title = "every method" if runs[1:] else runs[0].method.title
+        self._run(f"Running {title}", kind, shot, window, run)
 
     def compare_designs(self, current: Recipe, run: Run) -> None:
         """Photograph the scene with each pinned design, the current one and a plain sensor."""
@@ -203,22 +192,12 @@ class Session(QObject):
 
         A new curve or balance may have to load a library, so it is first tried in the background.
         """
-        tags = [tag for tag in (tag_of(layer.metadata) for layer in self.viewer.layers) if tag]
-
-        def work(link: Link) -> Iterator[Display]:
-            for tag in tags:
-                if tag.tone:
-                    tag.tone.prepare(display)
-                if tag.capture and tag.capture.cfa:
-                    balance = white_balance_of(display.balance, tag.capture)
-                    hbe_sim.rebalance(np.ones((1, 1, 3)), tag.capture, balance)
-            yield display
-
         shown, self.display = self.stage.display, display
         if (display.view, display.balance) == (shown.view, shown.balance) and not self.toning.link:
             self.stage.set_display(display)
         else:
-            self.toning.start("Fitting the curve", work, self.stage.set_display)
+            tags = [tag for layer in self.viewer.layers if (tag := tag_of(layer.metadata))]
+            self.toning.start("Fitting", lambda _: prepared(display, tags), self.stage.set_display)
         self.display_changed.emit()
 
     def compare(self, board: Board | None) -> None:
@@ -234,11 +213,12 @@ class Session(QObject):
             view = RESULTS
         if view == RESULTS and not self.results():
             view = CLIPPING
-        self.view, (results, errors) = view, self._order_results(view)
+        self.view = view
+        keys = views.order_board(self.stage, view, self.boards.shown, self.shot)
         if view == ERRORS:
-            layout = views.spread_errors(self.stage, errors)
+            layout = views.spread_errors(self.stage, keys)
         elif view == RESULTS:
-            layout = views.spread_results(self.stage, results)
+            layout = views.spread_results(self.stage, keys)
         else:
             layout = views.stack_view(self.stage, view, self.sources.current, self.shot)
         if refit:
@@ -262,24 +242,6 @@ class Session(QObject):
         if then:
             then()
 
-    def _order_results(self, view: str) -> tuple[list[Hashable], list[Hashable]]:
-        """The keys of the shown board's layers and of its error maps, which last while in view."""
-        board = self.boards.shown
-        results: dict[Hashable, layers.LayerData] = {}
-        errors: dict[Hashable, layers.LayerData] = {}
-        if board is not None:
-            if board.shot is not self.shot and view in (RESULTS, ERRORS):
-                results[_REFERENCE] = layers.reference_layer(board.shot)
-            results |= {
-                r.key: layers.result_layer(board.shot, r, board.window) for r in board.results
-            }
-            if view == ERRORS:
-                errors |= enumerate(layers.error_layers(board.shot, board.results, board.window))
-        self.stage.order_all(RESULT_ROLE, results)
-        self.stage.order_all(ERROR_ROLE, errors)
-        own: list[Hashable] = [] if _REFERENCE in results else [self.best_picture]
-        return own + [(RESULT_ROLE, name) for name in results], [(ERROR_ROLE, n) for n in errors]
-
     def _preview(self) -> None:
         """While the picture is in view it follows the shot. Otherwise a stale one goes."""
         shot = self.shot
@@ -291,15 +253,12 @@ class Session(QObject):
             self.stage.order(PICTURE, None)
             return
 
-        def work(link: Link) -> Iterator[Array]:
-            yield quick_picture(shot, link)
-
         def deliver(picture: Array) -> None:
             self.stage.order(PICTURE, layers.picture_layer(shot, picture, PICTURE, shot.binning))
             self.show(self.view)
 
         self._previewed = shot
-        self.previewing.start("Developing the picture", work, deliver)
+        self.previewing.start("Developing the picture", partial(quick_picture, shot), deliver)
 
     def _run(
         self,
@@ -309,19 +268,11 @@ class Session(QObject):
         window: Window | None,
         run: Callable[..., Comparison],
     ) -> None:
-        def work(link: Link) -> Iterator[tuple[Board, list[str]]]:
+        def work(link: Link) -> tuple[Board, list[str]]:
             found = run(**link.step())
             reasons = [f"{e.title} {e.status}" for e in found.entries if not e.reconstruction]
-            yield (
-                Board(
-                    kind,
-                    shot,
-                    window,
-                    replace(found, entries=()),
-                    results_of(found, shot, window, link),
-                ),
-                reasons,
-            )
+            results = results_of(found, shot, window, link)
+            return Board(kind, shot, window, replace(found, entries=()), results), reasons
 
         self.reconstructing.start(label, work, self._add)
 

@@ -47,6 +47,11 @@ class Recipe:
         return int(math.prod(sides)) * self.frames
 
     @property
+    def is_in_candelas(self) -> bool:
+        """Whether the scene's luminance is known."""
+        return self.conditions.luminance is not None
+
+    @property
     def mask(self) -> Array | None:
         """The exposures that were painted, if any."""
         return None if self.painted is None else exposures_of(self.painted, self.design.levels)

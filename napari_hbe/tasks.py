@@ -1,13 +1,12 @@
 """Work off the GUI thread, with progress and cancellation."""
 
-import queue
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 from qtpy.QtCore import (  # type: ignore[attr-defined]
     QCoreApplication,
@@ -35,8 +34,9 @@ class Link:
     fraction: float = 0.0
     started: float = field(default_factory=time.monotonic)
     cancel: threading.Event = field(default_factory=threading.Event)
-    outbox: queue.SimpleQueue[Any] = field(default_factory=queue.SimpleQueue)
     caveats: list[str] = field(default_factory=list)
+    value: Any = None
+    error: Exception | None = None
 
     def step(self, index: int = 0, count: int = 1) -> dict[str, Any]:
         """The ``progress`` and ``cancel`` arguments for one of ``count`` equal steps."""
@@ -47,13 +47,13 @@ class Link:
         return {"progress": progress, "cancel": self.cancel}
 
 
-Work: TypeAlias = Callable[[Link], Iterator[Any]]
+Work: TypeAlias = Callable[[Link], Any]
 Steps: TypeAlias = Iterator[None]
 Value = TypeVar("Value")
 
 
 class Worker(QObject):
-    """Runs one generator at a time in a thread, and hands what it yields to the GUI thread.
+    """Runs one function at a time in a thread, and hands what it returns to the GUI thread.
 
     napari's ``thread_worker`` would keep the program from ending until the work has. A ``quiet``
     worker pops nothing up.
@@ -111,7 +111,6 @@ class Worker(QObject):
 
     def _start_next(self) -> None:
         self.link = None
-        self._timer.stop()
         if self._next is not None:
             (label, work, self._deliver), self._next = self._next, None
             self.link, self.outcome, self.failed = Link(label), "", False
@@ -123,27 +122,30 @@ class Worker(QObject):
         self.changed.emit()
 
     def _poll(self) -> None:
-        link, has_ended = self.link, not self._thread.is_alive()
-        if link is None:
-            return
-        while not link.outbox.empty() and not link.cancel.is_set():
-            item = link.outbox.get()
-            if isinstance(item, Exception):
-                self.fail(cause_of(item))
-            else:
-                self._deliver(item)
-        if not has_ended:
+        link = self.link
+        if link is None or self._thread.is_alive():
             self.changed.emit()
             return
+        self._timer.stop()
+        try:
+            self._conclude(link)
+        finally:
+            self._start_next()
+
+    def _conclude(self, link: Link) -> None:
         if link.cancel.is_set():
             self.outcome, self.failed = "Cancelled.", False
-        elif not self._quiet:
+            return
+        if link.error:
+            self.fail(cause_of(link.error))
+        else:
+            self._deliver(link.value)
+        if not self._quiet:
             # A caveat that holds for every turn of a control is given once.
             for caveat in link.caveats:
                 if caveat not in self._said:
                     notify_warning(caveat)
             self._said = link.caveats
-        self._start_next()
 
 
 class Stepper(QObject):
@@ -191,16 +193,15 @@ def wait_for(function: Callable[[], Value]) -> Value:
     This is for readers and writers, from which napari wants the answer at once.
     """
     link = Link("")
-    thread = threading.Thread(target=_run, args=(lambda _: iter([function()]), link), daemon=True)
+    thread = threading.Thread(target=_run, args=(lambda _: function(), link), daemon=True)
     thread.start()
     _answer_while(thread.is_alive)
     thread.join()
     for caveat in link.caveats:
         notify_warning(caveat)
-    outcome: Value | Exception = link.outbox.get_nowait()
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
+    if link.error:
+        raise link.error
+    return cast(Value, link.value)
 
 
 def _answer_while(is_busy: Callable[[], bool]) -> None:
@@ -215,12 +216,11 @@ def _answer_while(is_busy: Callable[[], bool]) -> None:
 def _run(work: Work, link: Link) -> None:
     try:
         with _quick_switching(), collected_caveats() as link.caveats:
-            for item in work(link):
-                link.outbox.put(item)
+            link.value = work(link)
     except hbe_sim.Cancelled:
         link.cancel.set()
     except Exception as error:
-        link.outbox.put(error)
+        link.error = error
 
 
 _lock = threading.Lock()

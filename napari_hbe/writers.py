@@ -38,14 +38,14 @@ def _write_values(path: str, data: Any, attributes: dict[str, Any], tag: Tag | N
 
 
 def write_capture(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Write the capture that a layer was drawn from."""
+    """Write the capture, or the whole sequence, that a layer was drawn from."""
     tag = tag_of(attributes["metadata"])
     if tag is None or tag.shot is None:
         raise hbe_sim.InputError(
             f"{attributes['name']} is no part of a capture; simulate, then save the Raw layer"
         )
     _protect_source(path, tag)
-    wait_for(partial(tag.shot.capture.save, path))
+    wait_for(partial(hbe_sim.save_sequence, tag.shot.captures, path))
     return [path]
 
 

@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QWidget
 
 import hbe_sim
 from hbe_sim import Camera, CameraParameter, Option
-from napari_hbe.notices import cause_of, notify_error
+from napari_hbe.notices import notifying
+from napari_hbe.panels.dialogs import file_to_open, file_to_save
 from napari_hbe.panels.options import OptionForm
 from napari_hbe.panels.widgets import (
     Fold,
@@ -17,8 +18,6 @@ from napari_hbe.panels.widgets import (
     column,
     combo,
     discard,
-    file_to_open,
-    file_to_save,
     pick,
     row,
 )
@@ -143,22 +142,17 @@ class CameraEditor(QObject):
         self._try(self.choice.currentData())
 
     def _try(self, source: str) -> None:
-        try:
+        pick(self.choice, self._source)  # it stays if the other is refused
+        with notifying():
             self.choose(source)
-        except hbe_sim.HbeError as error:
-            notify_error(cause_of(error))
-            pick(self.choice, self._source)
-        else:
             self.edited.emit()
 
     def _save(self) -> None:
-        try:
+        with notifying():
             camera, kinds = self.camera(), {".toml": "Cameras"}
             if file := file_to_save(self._panel, "Save the camera", "camera.toml", kinds):
                 hbe_sim.save_camera(camera, file)
                 self.choose(str(file))
-        except hbe_sim.HbeError as error:
-            notify_error(cause_of(error))
 
 
 def _unit(parameter: CameraParameter) -> str:

@@ -19,6 +19,7 @@ from napari_hbe.notices import cause_of, notify_warning
 from napari_hbe.panels.camera import CameraEditor
 from napari_hbe.panels.chooser import Chooser
 from napari_hbe.panels.conditions import ConditionsEditor
+from napari_hbe.panels.dialogs import file_to_open, file_to_save
 from napari_hbe.panels.effects import EffectList
 from napari_hbe.panels.filters import CfaChoice
 from napari_hbe.panels.readouts import ReadoutEditor
@@ -26,15 +27,13 @@ from napari_hbe.panels.tile import TileEditor
 from napari_hbe.panels.widgets import (
     Fold,
     button,
-    column,
     combo,
     fields,
-    file_to_open,
-    file_to_save,
     label,
     line,
     pick,
     row,
+    stack,
     tooltip,
 )
 from napari_hbe.planes import Plane
@@ -124,17 +123,8 @@ class DesignForm(QWidget):
         self.mask_fold = Fold(
             "Mask options and seed", self.pattern, fields(("seed", self.conditions.seed))
         )
-        layout = column(self)
-        folds = (
-            self.tile,
-            self.camera.fold,
-            self.mask_fold,
-            self.parts,
-            self.conditions.fold,
-            self.effects,
-        )
-        for part in (first, *folds):
-            layout.addWidget(part)
+        folds = self.tile, self.camera.fold, self.mask_fold, self.parts, self.conditions.fold
+        stack(first, *folds, self.effects, on=self)
 
     @property
     def awaits_rectangle(self) -> bool:

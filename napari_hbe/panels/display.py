@@ -8,8 +8,8 @@ from superqt.utils import signals_blocked
 
 import hbe_sim
 from hbe_sim import Array
-from napari_hbe.notices import cause_of, notify_error
-from napari_hbe.panels.widgets import button, column, combo, label, pick, row, wheel_proof, with_tip
+from napari_hbe.notices import notifying
+from napari_hbe.panels.widgets import button, combo, label, pick, row, stack, wheel_proof, with_tip
 from napari_hbe.screen import grey_at
 from napari_hbe.session import Session
 from napari_hbe.tone import VIEWS
@@ -45,9 +45,8 @@ class DisplayBar(QWidget):
         for narrow in (self.view, self.grey):
             narrow.setFixedWidth(narrow.fontMetrics().horizontalAdvance(VIEWS["global"]) + 52)
         self._balance_row = row(label("White"), self.balance, self.grey)
-        layout = column(self)
-        layout.addWidget(self._balance_row)
-        layout.addWidget(row(label("View"), self.exposure, self._stops, self.view))
+        viewing = row(label("View"), self.exposure, self._stops, self.view)
+        stack(self._balance_row, viewing, on=self)
         for signal in (self.exposure.valueChanged, self.view.activated, self.balance.activated):
             signal.connect(self._apply)
         for signal in (session.display_changed, session.view_changed):
@@ -76,9 +75,6 @@ class DisplayBar(QWidget):
         self._session.pen.pick(self._take_grey)
 
     def _take_grey(self, point: Array) -> None:
-        try:
+        with notifying():
             grey = grey_at(self._session.viewer, point)
-        except hbe_sim.HbeError as error:
-            notify_error(cause_of(error))
-        else:
             self._session.set_display(replace(self._session.display, balance=grey))

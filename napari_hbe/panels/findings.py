@@ -10,7 +10,7 @@ from hbe_sim import Array
 from napari_hbe import frames
 from napari_hbe.layers import level_colours
 from napari_hbe.notices import without_flags
-from napari_hbe.panels.widgets import button, column, label, pixmap_of, row, with_tip
+from napari_hbe.panels.widgets import button, label, pixmap_of, row, stack, with_tip
 from napari_hbe.session import Session
 from napari_hbe.shots import Shot
 
@@ -35,20 +35,11 @@ class Findings(QWidget):
         self.zoom = button(
             "Show the mask over these pixels", "Zoom to this patch of the frame.", self._zoom
         )
-        pictures = []
-        for name, patch in self.patches.items():
-            pictures.append(QWidget())
-            layout = column(pictures[-1])
-            layout.addWidget(with_tip(label(name), _PATCHES[name]))
-            layout.addWidget(patch)
-        self._check = QWidget()
-        for holder, parts in (
-            (self._check, (row(*pictures), self.zoom)),
-            (self, (self.facts, self._check)),
-        ):
-            layout = column(holder)
-            for part in parts:
-                layout.addWidget(part)
+        pictures = (
+            stack(with_tip(label(name), tip), self.patches[name]) for name, tip in _PATCHES.items()
+        )
+        self._check = stack(row(*pictures), self.zoom)
+        stack(self.facts, self._check, on=self)
         self._check.hide()
 
     def show_shot(self, shot: Shot) -> None:

@@ -1,6 +1,5 @@
 """The controls that describe a real sensor's frame."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from napari_hbe.panels.filters import CfaChoice
 from napari_hbe.panels.findings import Findings
 from napari_hbe.panels.widgets import (
     Fold,
-    column,
     combo,
     counter,
     fields,
@@ -25,6 +23,7 @@ from napari_hbe.panels.widgets import (
     line,
     pick,
     row,
+    stack,
     with_tip,
 )
 from napari_hbe.session import Session
@@ -39,6 +38,11 @@ _LINES = {
         "If the mask's values are only level numbers, the exposures that they stand for, such as "
         "1, 16. The smallest value gets the lowest level.",
         "the mask's own values",
+    ),
+    "design": (
+        "A ready design's name, such as dual-gain, or a design file. It gives the camera, the "
+        "mask and the readouts, whose planes follow each other in the file or the stack.",
+        "none",
     ),
     "exposure_time": (
         "In seconds, such as 1/200. It sets the unit of the result.",
@@ -56,6 +60,12 @@ class FrameForm(QWidget):
         super().__init__()
         self._session, self._file, self._shot = session, file, shot
         self._is_dump = file is not None and (shot is None or "shape" in shot.given)
+        # No control can hold these, which come from the command line or from a workspace.
+        self._kept = {
+            name: value
+            for name, value in (shot.given.items() if shot else ())
+            if name in ("design", "readouts") and not isinstance(value, str)
+        }
         self._make_controls()
         self._lay_out()
         self._show_given(shot.given if shot else {"mask": _AUTO})
@@ -80,7 +90,7 @@ class FrameForm(QWidget):
         )
         self.mask_kind = combo(
             [
-                ("the file's own, or dual ISO", _RECORDED),
+                ("the file's, the design's or dual ISO", _RECORDED),
                 ("find it in the frame", _AUTO),
                 ("a tile that I type", _TILE),
                 ("from a file", _FILE),
@@ -132,9 +142,7 @@ class FrameForm(QWidget):
         )
         rest = ((name.replace("_", " ").capitalize(), field) for name, field in self.lines.items())
         self.more = Fold("More about the frame", fields(("Levels made by", self.mechanism), *rest))
-        layout = column(self)
-        for part in (self._first, self.camera.fold, self.more, self.findings):
-            layout.addWidget(part)
+        stack(self._first, self.camera.fold, self.more, self.findings, on=self)
 
     def request(self) -> tuple[dict[str, Any], tuple[int, int]]:
         """What the user has said, as `frames.open_frame` takes it."""
@@ -146,6 +154,7 @@ class FrameForm(QWidget):
             **{name: field.text().strip() or None for name, field in self.lines.items()},
             "frame": self.index.value() or None,
         }
+        given |= {name: value for name, value in self._kept.items() if given.get(name) is None}
         if self._is_dump:
             if not self.shape.currentText().strip():
                 raise hbe_sim.InputError("type the frame's size in rows and columns, as 1080x1920")
@@ -207,7 +216,7 @@ class FrameForm(QWidget):
         if "cfa" in given and self._shot:
             self.cfa.show_cfa(self._shot.capture.cfa)
         for name, field in self.lines.items():
-            field.setText(str(given.get(name, "")))
+            field.setText("" if name in self._kept else str(given.get(name, "")))
         self.index.setRange(0, given.get("frame", 0))
         self.index.setValue(given.get("frame", 0))
         if self._is_dump and self._file:
@@ -224,8 +233,8 @@ class FrameForm(QWidget):
     def _suggest_shapes(self) -> None:
         file, packing = self._file, self.packing.currentData()
 
-        def work(link: Link) -> Iterator[list[tuple[int, int]]]:
-            yield hbe_sim.suggest_shapes(file, packing) if file and packing else []
+        def work(link: Link) -> list[tuple[int, int]]:
+            return hbe_sim.suggest_shapes(file, packing) if file and packing else []
 
         def deliver(shapes: list[tuple[int, int]]) -> None:
             """A size that the user has typed stays."""

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidg
 import hbe_sim
 from napari_hbe.docks import RECONSTRUCT
 from napari_hbe.panels.display import DisplayBar
-from napari_hbe.panels.widgets import button, column, label, row
+from napari_hbe.panels.widgets import button, column, label, row, stack
 from napari_hbe.results import Run
 from napari_hbe.session import session_of
 from napari_hbe.tasks import Worker
@@ -102,9 +102,7 @@ class Activity(QWidget):
         self.progress = QProgressBar()
         self.cancel = button("Cancel", "Stop this work.", self._cancel)
         self._running = row(self.progress, self.cancel)
-        layout = column(self)
-        for part in (self.status, self.doing, self._running):
-            layout.addWidget(part)
+        stack(self.status, self.doing, self._running, on=self)
         worker.changed.connect(self._follow)
         self._follow()
 

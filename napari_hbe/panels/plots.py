@@ -1,6 +1,6 @@
 """The SNR curves, the error by brightness and the line profile, in napari's theme."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,26 @@ from matplotlib.transforms import Bbox
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 
-from hbe_sim import Array, Band
+from hbe_sim import Array, Band, LightCurves
 from napari_hbe.coverage import CLIPPED, Coverage
-from napari_hbe.curves import Curves
 from napari_hbe.layers import STATE_COLOURS, level_colours
 from napari_hbe.panels.widgets import with_tip
 from napari_hbe.session import Session
 from napari_hbe.shots import SATURATED
 
 # They read on both the dark and the light theme.
-PALETTE = ("#2f9bf0", "#f2762e", "#22b07d", "#d66bb0", "#c9a400", "#9a7cf0", "#e5484d", "#19b3c2")
+_COLOURS = ("#2f9bf0", "#f2762e", "#22b07d", "#d66bb0", "#c9a400", "#9a7cf0", "#e5484d", "#19b3c2")
 _FONT_POINTS = 8
 _BAR_OPACITY = 0.8
 _KEYED_LEVELS = 4
 _LEAST_SNR = -10
 _LEFT, _BOTTOM, _TOP = 52, 36, 20
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def colours_of(results: Sized) -> list[str]:
+    """A colour for each result, the same in the table and in every plot."""
+    return [_COLOURS[index % len(_COLOURS)] for index in range(len(results))]
 
 
 class Plot(FigureCanvasQTAgg):
@@ -163,17 +167,17 @@ class BandPlot(Plot):
             "on the left to the highlights on the right. A higher line has a smaller error.",
         )
 
-    def show_bands(self, rows: Sequence[tuple[Sequence[Band], str]]) -> None:
+    def show_bands(self, rows: Sequence[Sequence[Band]]) -> None:
         """Plot each result's bands in its colour."""
         for old in list(self.axes.lines):
             old.remove()
-        for bands, colour in rows:
+        for bands, colour in zip(rows, colours_of(rows), strict=True):
             middles = [(band.low + band.high) / 2 for band in bands]
             self.axes.plot(middles, [band.snr for band in bands], ".-", color=colour, linewidth=1.4)
         self.axes.relim()
         self.axes.autoscale()
         # Where the error is many times the light, the differences mean nothing.
-        if seen := [band.low for bands, _ in rows for band in bands if band.snr > _LEAST_SNR]:
+        if seen := [band.low for bands in rows for band in bands if band.snr > _LEAST_SNR]:
             self.axes.set_xlim(left=min(seen))
             self.axes.set_ylim(bottom=max(self.axes.get_ylim()[0], _LEAST_SNR))
         self.draw_idle()
@@ -201,11 +205,13 @@ class CurvePlot(Plot):
             "the standards' texts.",
         )
 
-    def show_curves(self, curves: Curves, colours: Sequence[str]) -> None:
+    def show_curves(self, curves: Sequence[LightCurves | None], *, is_real: bool) -> None:
         """Plot each sensor in its colour, from where the first of them sees anything."""
         for old in [*self.axes.lines, *self.detection.lines]:
             old.remove()
-        rows = [(one, colour) for one, colour in zip(curves.each, colours, strict=True) if one]
+        rows = [
+            (one, colour) for one, colour in zip(curves, colours_of(curves), strict=True) if one
+        ]
         for one, colour in rows:
             self.axes.plot(one.luminance, np.maximum(one.snr, -99), color=colour, linewidth=1.5)
             self.detection.plot(one.luminance, 100 * one.detection, "--", color=colour, linewidth=1)
@@ -215,7 +221,7 @@ class CurvePlot(Plot):
             self.axes.set_ylim(
                 0, 1.15 * max(one.snr[np.isfinite(one.snr)].max(initial=1) for one, _ in rows)
             )
-        unit = "luminance (cd/m²)" if curves.is_real else "light, over the scene's white"
+        unit = "luminance (cd/m²)" if is_real else "light, over the scene's white"
         self.axes.xaxis.label.set_text(unit)
         self.draw_idle()
 

@@ -1,6 +1,6 @@
 """The Reconstruct panel: run any registered method on the shot, and save its result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,12 @@ import hbe_sim
 from hbe_sim import Method
 from napari_hbe import docks, drawing, writers
 from napari_hbe.panels.chooser import Chooser
+from napari_hbe.panels.dialogs import file_to_save
 from napari_hbe.panels.panel import Activity, Panel
 from napari_hbe.panels.widgets import (
     button,
     combo,
     fields,
-    file_to_save,
     label,
     pick,
     row,
@@ -143,9 +143,10 @@ class ReconstructPanel(Panel):
             name = f"{Path(shot.name).stem}-{result.entry.method}.exr"
             if file := file_to_save(self, f"Save {result.entry.title}", name, _RESULT_FILES):
 
-                def work(link: Link) -> Iterator[str]:
+                def work(link: Link) -> str:
                     writers.write_result(str(file), shot, result, balance)
-                    yield f"Saved {result.entry.title} as {file}"
+                    part = "the first frame of " * (len(shot.captures) > 1)
+                    return f"Saved {part}{result.entry.title} as {file}"
 
                 saving.start("Saving", work, saving.tell)
 

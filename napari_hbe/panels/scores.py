@@ -1,13 +1,12 @@
 """The sortable table of results."""
 
-from collections.abc import Sequence
-
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 import hbe_sim
 from hbe_sim import Comparison, Entry
 from napari_hbe.boards import DESIGNS, Board
+from napari_hbe.panels.plots import colours_of
 from napari_hbe.panels.tables import Figure, Table, cell
 from napari_hbe.panels.widgets import seconds_text, swatch
 
@@ -43,7 +42,7 @@ class ScoreTable(Table):
         self.setSortingEnabled(True)
         self.sortByColumn(list(_METHODS).index("PU21"), Qt.SortOrder.DescendingOrder)
 
-    def show_board(self, board: Board | None, colours: Sequence[str]) -> None:
+    def show_board(self, board: Board | None) -> None:
         """Methods get their scores and their time, and designs their score and their shutter."""
         if board is None:
             self.fill(_METHODS, [])
@@ -54,7 +53,7 @@ class ScoreTable(Table):
                 _name(entry, colour, comparison),
                 *(_of_design if is_of_designs else _of_method)(entry, comparison),
             ]
-            for entry, colour in zip(comparison.entries, colours, strict=True)
+            for entry, colour in zip(comparison.entries, colours_of(board.results), strict=True)
         ]
         columns = _DESIGNS if is_of_designs else _METHODS
         if any(entry.ciede2000 is not None for entry in comparison.entries):

@@ -1,13 +1,13 @@
 """The Search panel: look for the best mask for the open scene, and try what it finds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
-
-from qtpy.QtWidgets import QFileDialog
 
 import hbe_sim
 from hbe_sim import Candidate, Option, Recommendation
 from napari_hbe import docks
+from napari_hbe.panels.dialogs import folder_to_save
 from napari_hbe.panels.options import OptionForm
 from napari_hbe.panels.panel import Panel
 from napari_hbe.panels.tables import Figure, Table, cell
@@ -77,8 +77,8 @@ class SearchPanel(Panel):
             recipe, settings = self._sensor.recipe(), self.settings.values()
             run = self.chosen_run()
 
-            def work(link: Link) -> Iterator[Recommendation]:
-                yield hbe_sim.search_design(
+            def work(link: Link) -> Recommendation:
+                return hbe_sim.search_design(
                     recipe.design,
                     {recipe.scene.name: recipe.light},
                     # The search chooses each candidate's exposure.
@@ -107,14 +107,10 @@ class SearchPanel(Panel):
         self.worker.tell(f"The Sensor panel now has: {candidate}.")
 
     def _export(self) -> None:
-        found = self.found
-        folder = QFileDialog.getExistingDirectory(self, "Folder for the report and design.toml")
+        found, folder = self.found, folder_to_save(self, "Folder for the report and design.toml")
         if folder and found is not None:
-
-            def work(link: Link) -> Iterator[str]:
-                yield f"Wrote {hbe_sim.write_design_report(found, folder)}"
-
-            self.worker.start("Writing the report", work, self.worker.tell)
+            write = partial(hbe_sim.write_design_report, found, folder)
+            self.worker.start("Writing the report", lambda _: f"Wrote {write()}", self.worker.tell)
 
     def _enable(self) -> None:
         self.start.setEnabled(self.worker.link is None)

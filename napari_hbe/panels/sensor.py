@@ -1,13 +1,13 @@
 """The Sensor panel: design a sensor and photograph a scene, or describe a real sensor's frame."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox
 from superqt.utils import QSignalDebouncer
 
@@ -15,26 +15,16 @@ import hbe_sim
 from napari_hbe import coverage, docks
 from napari_hbe.layers import CLIPPING, MASK, PICTURE, RAW, tag_of
 from napari_hbe.panels.design import DesignForm
+from napari_hbe.panels.dialogs import file_to_save
 from napari_hbe.panels.frame import FrameForm
 from napari_hbe.panels.legend import Legend
 from napari_hbe.panels.panel import Activity, Panel
 from napari_hbe.panels.pins import PinList
-from napari_hbe.panels.plots import SnrPlot
+from napari_hbe.panels.reach import Reach
 from napari_hbe.panels.source import SourceRow
-from napari_hbe.panels.widgets import (
-    Switch,
-    button,
-    column,
-    discard,
-    file_to_save,
-    label,
-    row,
-    seconds_text,
-    with_tip,
-)
+from napari_hbe.panels.widgets import Switch, button, column, discard, row, stack, with_tip
 from napari_hbe.readers import WORKSPACE_SUFFIX
 from napari_hbe.shots import Recipe
-from napari_hbe.tasks import Link
 from napari_hbe.views import SCENE
 from napari_hbe.workspace import state as workspace
 
@@ -101,11 +91,7 @@ class SensorPanel(Panel):
             self._keep,
         )
         self.pins, self.legend, self.views = PinList(session.pins), Legend(session), Switch(_VIEWS)
-        self.range = with_tip(
-            label(wrap=True),
-            "The dynamic range runs from saturation down to where the signal equals the noise.",
-        )
-        self.plot = SnrPlot(session)
+        self.reach = Reach(session)
 
     def _lay_out(self) -> None:
         self._frame_forms = column()
@@ -115,19 +101,11 @@ class SensorPanel(Panel):
         self.body.addStretch()
         self._design_actions = row(self.pin, self.compare, self.search, self.keep)
         self.previewing = Activity(self.session.previewing, _PATIENCE_SECONDS, only_failures=True)
-        self.footer.insertWidget(0, self.range)
-        self.footer.insertWidget(1, self.plot)
-        for part in (
-            self.previewing,
-            self.legend,
-            self.views,
-            row(self.simulate, self.read, self.live),
-        ):
-            self.footer.addWidget(part)
-        self.footer.addWidget(self._design_actions)
-        self.footer.addWidget(self.pins)
+        self.footer.insertWidget(0, self.reach)
+        shooting = row(self.simulate, self.read, self.live)
+        parts = self.previewing, self.legend, self.views, shooting, self._design_actions, self.pins
+        self.footer.addWidget(stack(*parts))
         self.live.setFixedWidth(self.live.sizeHint().width() + 8)
-        self.range.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.emphasise(self.simulate)
         self.emphasise(self.read)
 
@@ -238,27 +216,7 @@ class SensorPanel(Panel):
         except hbe_sim.HbeError:
             if self.frame is None and session.sources.current is not None:
                 return  # the last good plot stays while a setting is wrong
-        if find is None:
-            session.plotting.cancel()
-            self._show_coverage(None)
-            return
-
-        def work(link: Link) -> Iterator[coverage.Coverage]:
-            yield find()
-
-        session.plotting.start("Plotting", work, self._show_coverage)
-
-    def _show_coverage(self, found: coverage.Coverage | None) -> None:
-        self.plot.setVisible(found is not None and self.frame is None)
-        self.range.setVisible(found is not None)
-        if found is not None:
-            text = f"Dynamic range: {found.range:.1f} stops (plain sensor: {found.plain_range:.1f})"
-            if found.shutter_time is not None:
-                text += f"\nThe shutter is open for {seconds_text(found.shutter_time)}."
-            if parts := found.luminances:
-                text += " Scene: {darkest:.3g} to {brightest:.3g} cd/m².".format(**parts)
-            self.range.setText(text)
-            self.plot.show_coverage(found)
+        self.reach.follow(find)
 
     def _pin(self) -> None:
         with self.reporting():
@@ -314,6 +272,7 @@ class SensorPanel(Panel):
         for part in (self.form, self.simulate, self._design_actions, self.pins):
             part.setVisible(self.frame is None)
         self.views.buttons[SCENE].setVisible(self.frame is None)
+        self.reach.plot.setVisible(self.frame is None)
         self.read.setVisible(self.frame is not None)
         tag = None if layer is None else tag_of(layer.metadata)
         self.form.conditions.show_scene(hbe_sim.scene_conditions((tag and tag.source) or ""))

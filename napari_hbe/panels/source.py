@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QWidget
 
 import hbe_sim
 from napari_hbe.layers import tag_of
-from napari_hbe.panels.widgets import button, column, combo, label, row
+from napari_hbe.panels.widgets import button, combo, label, row, stack
 from napari_hbe.planes import Plane, level_shapes, position_in
 from napari_hbe.session import Session
 
@@ -32,9 +32,7 @@ class SourceRow(QWidget):
         self.as_frame.setCheckable(True)
         self.level = combo(tip="Which level of this multiscale image is used.")
         self.position = label(wrap=True)
-        layout = column(self)
-        for part in (row(self.choice, self.as_frame), self.level, self.position):
-            layout.addWidget(part)
+        stack(row(self.choice, self.as_frame), self.level, self.position, on=self)
         self.choice.activated.connect(self._choose)
         self.level.activated.connect(self._move)
         self._sources.changed.connect(self._follow)

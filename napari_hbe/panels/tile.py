@@ -8,7 +8,7 @@ from superqt.utils import signals_blocked
 
 import hbe_sim
 from hbe_sim import Array, Design
-from napari_hbe.notices import cause_of, notify_error
+from napari_hbe.notices import notifying
 from napari_hbe.panels.widgets import (
     Fold,
     column,
@@ -154,11 +154,8 @@ class TileEditor(Fold):
     def _add_level(self) -> None:
         if text := self.new_level.text().strip():
             self.new_level.clear()
-            try:
+            with notifying():
                 levels = np.array(hbe_sim.parse_levels(text), np.float32).tolist()
-            except hbe_sim.HbeError as error:
-                notify_error(cause_of(error))
-            else:
                 self._levels.update(levels)
                 self._brush = levels[-1]
                 self._show_brushes()
@@ -167,7 +164,7 @@ class TileEditor(Fold):
         if not self.exposures.isModified() or self._design is None:
             return
         self.exposures.setModified(False)
-        try:
+        with notifying():
             typed = hbe_sim.parse_tile(self.exposures.text())
             hbe_sim.parse_levels(typed.ravel())  # refuses what is no exposure
             shape = np.lcm(typed.shape, hbe_sim.Cfa.period_of(self._design.cfa)).tolist()
@@ -176,14 +173,11 @@ class TileEditor(Fold):
                     f"with the colour filters, that tile repeats after {shape[0]} x {shape[1]} "
                     f"pixels; the editor holds {LONGEST_SIDE} x {LONGEST_SIDE}"
                 )
-        except hbe_sim.HbeError as error:
-            notify_error(cause_of(error))
-            return
-        self._tile = Tile(self._corner.letters, typed).resized(shape)
-        for side, size in zip(self.sides, shape, strict=True):
-            with signals_blocked(side):
-                side.setValue(size)
-        self._offer()
+            self._tile = Tile(self._corner.letters, typed).resized(shape)
+            for side, size in zip(self.sides, shape, strict=True):
+                with signals_blocked(side):
+                    side.setValue(size)
+            self._offer()
 
     def _offer(self) -> None:
         if self._design is not None:

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +10,6 @@ from qtpy.QtGui import QColor, QIcon, QImage, QPixmap
 from qtpy.QtWidgets import (
     QButtonGroup,
     QComboBox,
-    QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -100,23 +98,6 @@ def pick(control: QComboBox, value: object) -> None:
     control.setCurrentIndex(control.findData(value))
 
 
-def file_to_open(parent: QWidget, title: str, kinds: str) -> str:
-    """Ask for a file; empty if the user cancels."""
-    return str(QFileDialog.getOpenFileName(parent, title, "", kinds)[0])
-
-
-def file_to_save(parent: QWidget, title: str, name: str, kinds: dict[str, str]) -> Path | None:
-    """Ask where to save. ``kinds`` has a title for each suffix; a name without one gets one."""
-    filters = {f"{text} (*{suffix})": suffix for suffix, text in kinds.items()}
-    answer, chosen = QFileDialog.getSaveFileName(parent, title, name, ";;".join(filters))
-    if not answer or Path(answer).suffix.lower() in kinds:
-        return Path(answer) if answer else None
-    file = Path(answer + filters.get(chosen, next(iter(kinds))))
-    if file.exists():  # the dialog has not asked about this one
-        raise hbe_sim.FileError(f"{file} exists; to replace it, give its whole name")
-    return file
-
-
 def discard(widget: QWidget) -> None:
     """Take a widget out of its panel for good."""
     widget.hide()
@@ -149,9 +130,19 @@ def column(parent: QWidget | None = None) -> QVBoxLayout:
     return layout
 
 
-def form(*rows: tuple[str, QWidget]) -> QFormLayout:
-    """A tight layout of captions and controls. Each caption has its control's tooltip."""
-    layout = QFormLayout()
+def stack(*parts: QWidget, on: QWidget | None = None) -> QWidget:
+    """Controls one under the other, in a new widget or ``on`` the one that is given."""
+    holder = QWidget() if on is None else on
+    layout = column(holder)
+    for part in parts:
+        layout.addWidget(part)
+    return holder
+
+
+def fields(*rows: tuple[str, QWidget]) -> QWidget:
+    """Captions beside their controls. Each caption has its control's tooltip."""
+    holder = QWidget()
+    layout = QFormLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(SPACING)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -159,7 +150,7 @@ def form(*rows: tuple[str, QWidget]) -> QFormLayout:
         title = label(caption)
         title.setToolTip(control.toolTip())
         layout.addRow(title, control)
-    return layout
+    return holder
 
 
 def swatch(colour: str) -> QIcon:
@@ -206,7 +197,7 @@ class Switch(QWidget):
         for control in self.buttons.values():
             control.setCheckable(True)
             self.group.addButton(control)
-        column(self).addWidget(row(*self.buttons.values()))
+        stack(row(*self.buttons.values()), on=self)
 
     @property
     def marked(self) -> str:
@@ -252,10 +243,3 @@ class Fold(QCollapsible):
         self.content().setVisible(self.isExpanded())
         if self.isExpanded():
             self.content().setMaximumHeight(_NO_LIMIT)  # what is inside may grow
-
-
-def fields(*rows: tuple[str, QWidget]) -> QWidget:
-    """A `form` as a widget."""
-    holder = QWidget()
-    holder.setLayout(form(*rows))
-    return holder

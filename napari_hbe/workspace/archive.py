@@ -35,6 +35,7 @@ _HEADER = "workspace.json"
 # Members are stored as they are, but an archive that was zipped again may be compressed.
 _MOST_INFLATION = 100
 _FREE_BYTES = 16 * 2**20
+_HOLDERS_OF_CODE = "Method", "MaskPattern", "SensorEffect"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -199,7 +200,8 @@ class _Unpacker:
 
 def _public_class(name: str) -> Any:
     found = getattr(hbe_sim, name) if name in vars(hbe_sim)["__all__"] else None
-    return found if isinstance(found, type) and dataclasses.is_dataclass(found) else None
+    is_data = isinstance(found, type) and dataclasses.is_dataclass(found)
+    return found if is_data and name not in _HOLDERS_OF_CODE else None
 
 
 def _arguments_of(value: Any) -> dict[str, Any]:

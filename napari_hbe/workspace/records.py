@@ -1,5 +1,6 @@
 """Shots and results as a workspace holds them. What can be drawn from them again is left out."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -49,7 +50,7 @@ def recipe_from(record: Record | None) -> Recipe | None:
 
 
 def shot_record(shot: Shot) -> Record:
-    """A real frame takes along the camera and the mask that it was read with, but not its file."""
+    """A real frame takes along the files of the settings that it was read with, but not its own."""
     given = dict(shot.given)
     if isinstance(camera := given.get("camera"), str) and camera not in hbe_sim.list_cameras():
         given["camera"] = (
@@ -57,6 +58,10 @@ def shot_record(shot: Shot) -> Record:
         )
     if isinstance(mask := given.get("mask"), str) and mask not in _MASKS_BY_NAME:
         given["mask"] = Path(mask)
+    if isinstance(design := given.get("design"), str) and Path(design).is_file():
+        given["design"] = hbe_sim.load_design(design)
+    if isinstance(curve := given.get("decompand"), str) and os.path.isfile(curve):  # noqa: PTH113, which takes any text
+        given["decompand"] = Path(curve)
     return _fields(shot, ("captures", "name", "to_world", "truth", *_READING)) | {
         "given": given,
         "recipe": shot.recipe and recipe_record(shot.recipe),
@@ -75,7 +80,7 @@ def shot_from(record: Record, folder: Path) -> Shot:
     if file := next((place for place in (old, folder / old.name) if place.is_file()), None):
         return replace(shot, file=file)
     warn(f"{old} is missing, so the frame is taken from the workspace as it was last read")
-    shot.capture.save(file := scratch_file(f"{old.stem}.sve"))
+    hbe_sim.save_sequence(shot.captures, file := scratch_file(f"{old.stem}.sve"))
     return replace(shot, file=file, given={}, shift=(0, 0), frame_count=1, is_from_file=False)
 
 

@@ -51,7 +51,6 @@ def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     from qtpy.QtCore import QSize
     from qtpy.QtWidgets import QDialog
 
-
     gc.freeze()  # napari collects garbage whenever a layer is removed
     monkeypatch.setattr("napari_hbe.launch._LEAST_WINDOW", QSize(*WINDOW))
     monkeypatch.setattr(
@@ -185,6 +184,9 @@ class Hand:
 
     def click(self, widget, wait=True, at=None):
         assert widget.isEnabled()
+        for panel in self.session.panels.values():
+            if panel.scroller.widget().isAncestorOf(widget) and at is None:
+                panel.scroller.ensureWidgetVisible(widget)
         assert not widget.visibleRegion().isEmpty(), "nobody could click that"
         self.qtbot.mouseClick(widget, self._left, pos=at or widget.rect().center())
         if wait:
@@ -204,22 +206,18 @@ class Hand:
         self.qtbot.keyClick(field, self._keys.Key_Enter)
 
     def unfold(self, fold):
-        self.reach(fold.toggleButton())
-
-    def reach(self, control):
-        """Scroll the Sensor panel to a control, and click it."""
-        self.sensor.scroller.ensureWidgetVisible(control)
-        self.click(control)
+        self.click(fold.toggleButton())
 
     def paint_tile(self, brush, *cells):
         editor = self.form.tile
         self.wait()
         for control in (editor.brushes[brush], *map(editor.cells.get, cells)):
-            self.reach(control)
+            self.click(control)
 
     def tick(self, box):
         from qtpy.QtCore import QPoint
 
+        self.sensor.scroller.ensureWidgetVisible(box)
         self.click(box, at=QPoint(8, box.height() // 2))
 
     def table(self, table=None):

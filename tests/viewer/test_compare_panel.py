@@ -103,6 +103,7 @@ def test_the_scene_is_drawn_again_after_the_error_maps_and_the_shot_are_deleted(
     compared.layers.events.removed.connect(note_context)
     del compared.layers[1:]
     compared.layers.events.removed.disconnect(note_context)
+    compared.wait()
     assert contexts == [compared.canvas.context()] * 8
     assert (compared.visible, compared.viewer.canvas.grid.enabled) == (["ramp.exr"], False)
     assert compared.colour_at(24, 60)[0] > 0.5
@@ -127,11 +128,15 @@ def test_a_drag_in_one_picture_pans_the_others(hand):
 
 def test_values_are_read_under_the_mouse_and_along_a_dragged_line(compared):
     capture, panel = compared.session.shot.capture, compared.compare
+    compared.click(panel.plots.buttons["Pixels"])
     y, x = np.argwhere(capture.saturated[5:40, 5:60])[0] + 5
     for point, state in (((y, x), "saturated"), ((20, 33), None)):
         compared.hover(point)
         read = dict(
-            zip(*(t.text().split("\n") for t in (panel.captions, panel.readings)), strict=True)
+            zip(
+                *(t.text().split("\n") for t in (panel.pixels.captions, panel.pixels.readings)),
+                strict=True,
+            )
         )
         assert read["Pixel"] == "row {}, column {}".format(*point)
         assert float(read["Level"]) == capture.mask[point]
@@ -140,12 +145,12 @@ def test_values_are_read_under_the_mouse_and_along_a_dragged_line(compared):
             value = compared.layers[name].data[point]
             assert float(read[name].split()[0]) == pytest.approx(value, rel=1e-4)
     compared.viewer.cursor.position = -5, 3
-    assert panel.readings.text() == "point at the picture"
+    assert panel.pixels.readings.text() == "point at the picture"
 
     compared.click(compared.compare.draw)
     compared.drag((5, 10), (29, 42))
     compared.wait()
-    lines = compared.compare.plot.axes.lines
+    lines = compared.compare.pixels.plot.axes.lines
     for line, name in zip(lines, ("Truth", "Dim", "Bicubic"), strict=True):
         assert len(line.get_ydata()) == 41
         quarters = compared.layers[name].data[range(5, 30, 6), range(10, 43, 8)]
@@ -178,7 +183,7 @@ def test_the_copied_command_reproduces_every_setting(hand, cli, tmp_path, monkey
     hand.choose(variant, variant.itemText((variant.currentIndex() + 1) % variant.count()))
     hand.click(hand.reconstruct.run)
     assert hand.layers["Bicubic (region)"].data.shape == (36, 46, 3)
-    assert "Nayar–Mitsunaga: a second shot" in hand.compare.note.text()
+    assert f"(variant={variant.currentText()}): a second shot" in hand.compare.note.text()
     assert hand.session.shot.capture.camera.gain == 1.3
     assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)
 
@@ -191,7 +196,7 @@ def test_run_all_fits_a_small_screen_and_its_command_repeats_it(hand, cli, tmp_p
     assert hand.visible == ["Truth", *titles, "Plain sensor", "Bracket"]
     assert "each sensor at its best exposure" in hand.compare.verdict.text()
     hand.run("Bicubic")
-    assert all(result.has_own_exposure for result in hand.session.results())
+    assert hand.compare.area.count() == 1
     assert "share one exposure" not in hand.compare.note.text()
     assert len(hand.table()) == len(titles) + 2 + ("Bicubic" not in titles)
     assert_the_command_gives_the_screen(hand, cli, tmp_path, monkeypatch)

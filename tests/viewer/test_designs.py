@@ -37,7 +37,7 @@ def test_from_a_sample_to_two_designs_compared_and_one_run_by_the_command_line(
     entries = pinned["bicubic"], current["bicubic"], pinned["plain-sensor"]
     rows = {title: cells for title, *cells in hand.table()}
     for title, entry, curve in zip(titles, entries, hand.compare.bands.axes.lines, strict=True):
-        shutter, score, _ = rows[title]
+        shutter, score, *_ = rows[title]
         times_as_long = entry.shutter_time / entries[-1].shutter_time
         assert float(shutter.removesuffix("×")) == pytest.approx(times_as_long, rel=0.05)
         assert score == f"{entry.scores.pu21_psnr:.2f}"
@@ -116,7 +116,6 @@ def test_a_camera_and_a_painted_mask_are_saved_as_the_command_line_reads_them(ha
     hand.unfold(editor.fold)
     hand.type(editor.figures.controls["read_variance"], "7")
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "camera.toml"), ""))
-    hand.sensor.scroller.ensureWidgetVisible(editor.save)
     hand.click(editor.save)
     assert hbe_sim.load_camera(tmp_path / "camera.toml").read_variance == 7
 

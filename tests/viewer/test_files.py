@@ -112,7 +112,7 @@ def test_a_cameras_raw_file_is_reconstructed_in_colour_and_has_no_scores(hand, d
 
 
 def test_a_capture_takes_its_camera_and_mask_from_the_command_line(capture, tmp_path, monkeypatch):
-    from napari_hbe import boards, repeating, results
+    from napari_hbe import boards, repeating, results, tasks
 
     monkeypatch.chdir(tmp_path)
     capture.save("shot.sve")
@@ -121,7 +121,8 @@ def test_a_capture_takes_its_camera_and_mask_from_the_command_line(capture, tmp_
     shot = readers.read_layer("shot.sve", **given)[1]["metadata"]["hbe_sim"].shot
     assert (shot.capture.camera.name, shot.levels) == ("canon-t1-iso100", (1, 3, 9, 27))
     found = results.run_methods(shot, [results.Run(hbe_sim.get_method("bicubic"))], None)
-    board = boards.Board(boards.AS_SHOT, shot, None, found, results.results_of(found, shot))
+    kept = results.results_of(found, shot, None, tasks.Link(""))
+    board = boards.Board(boards.AS_SHOT, shot, None, found, kept)
     assert "--camera canon-t1-iso100 --mask tile.txt --levels 1,3,9,27" in repeating.command_of(
         board
     )

@@ -8,7 +8,7 @@ def test_readouts_binning_and_a_lens_are_set_in_the_panel_and_a_slider_shows_eac
 ):
     parts = hand.form.parts
     hand.unfold(parts)
-    hand.reach(parts.add)
+    hand.click(parts.add)
     assert list(parts.readouts[1].controls) == [
         o.name for o in hbe_sim.list_settings(hbe_sim.Readout)
     ]
@@ -48,7 +48,7 @@ def test_every_ready_design_sets_the_controls_and_fits_a_laptops_screen(hand):
     assert (hand.window.width(), hand.window.height()) == (1366, 768)
 
 
-def test_the_night_roads_lamps_flicker_as_the_slider_plays_its_frames(hand):
+def test_the_night_roads_lamps_flicker_as_the_slider_plays_its_frames(hand, tmp_path):
     hand.viewer.open_sample("hbe-sim", "night-road")
     hand.wait()
     conditions = hand.form.conditions
@@ -70,6 +70,30 @@ def test_the_night_roads_lamps_flicker_as_the_slider_plays_its_frames(hand):
     assert (hand.viewer.dims.nsteps[0], hand.viewer.dims.axis_labels[0]) == (12, "frame")
     lamp = hand.layers["Bicubic"].data[:, 9:14, 9:14].mean(axis=(1, 2))
     assert lamp.max() > 10 * lamp.min()
+
+    filmed = hand.layers["Bicubic"].data
+    hand.layers["Raw"].save(str(tmp_path / "road.sve"))
+    hand.drop(tmp_path / "road.sve")
+    assert hand.session.shot.name == "road.sve"
+    hand.run("Bicubic")
+    np.testing.assert_array_equal(hand.layers["Bicubic"].data, filmed)
+
+
+def test_the_planes_of_a_stack_are_read_as_the_readouts_of_a_design(hand, scene_file):
+    scene = hbe_sim.read_scene(scene_file)
+    shots = [hbe_sim.photograph(scene, "dual-gain", hbe_sim.Conditions(seed=n)) for n in (0, 1)]
+    hand.viewer.add_image(np.concatenate([shot.planes for shot in shots]), name="bench")
+    hand.choose(hand.sensor.source.choice, "bench")
+    hand.click(hand.sensor.source.as_frame)
+    hand.viewer.dims.set_current_step(0, 3)
+    hand.choose(hand.sensor.frame.mask_kind, "no mask")
+    hand.type(hand.sensor.frame.lines["design"], "split-pixel")
+    hand.click(hand.sensor.read)
+    assert "the design has 3 readouts" in hand.notifications[-1]
+    hand.type(hand.sensor.frame.lines["design"], "dual-gain")
+    hand.click(hand.sensor.read)
+    np.testing.assert_array_equal(hand.layers["Raw"].data[:, 0], shots[1].planes)
+    assert hand.session.shot.capture.readouts == shots[1].readouts
 
 
 def test_white_balance_by_a_click_and_by_preset_reaches_the_screen_and_the_saved_file(

@@ -21,9 +21,10 @@ def test_the_whole_loop_runs_beside_stacks_labels_points_and_pyramids(hand):
     assert (labels.visible, points.visible, hidden.visible) == (True, True, False)
     hand.run("Bicubic")
     assert hand.visible == ["Truth", "Bicubic"]
-    hand.hover((20, 33))
-    assert hand.compare.readings.text().startswith("row 20, column 33")
     hand.tab("Compare")
+    hand.click(hand.compare.plots.buttons["Pixels"])
+    hand.hover((20, 33))
+    assert hand.compare.pixels.readings.text().startswith("row 20, column 33")
     hand.click(hand.compare.views.buttons["Error maps"])
     hand.tab("Sensor")
     hand.click(hand.sensor.views.buttons["Raw"])

@@ -70,7 +70,6 @@ def test_a_wrong_phase_is_plain_to_see_and_a_shift_mends_it(hand, lab, camera):
     assert roughness() < 10
     np.testing.assert_array_equal(hand.session.shot.capture.mask, lab.mask)
     zoom = hand.viewer.scene.camera.zoom
-    hand.sensor.scroller.ensureWidgetVisible(frame.findings.zoom)
     hand.click(frame.findings.zoom)
     assert hand.viewer.scene.camera.zoom > 4 * zoom
 

@@ -111,9 +111,9 @@ def test_the_plot_shows_the_stops_gained_and_what_each_level_serves(hand, camera
     floor = (camera.read_variance + 1 / 12) / camera.gain**2
     plain = math.log2(camera.full_well / (0.5 + math.sqrt(0.25 + floor)))
     stated = f"Dynamic range: {plain + 5:.1f} stops (plain sensor: {plain:.1f})"
-    hand.until(lambda: hand.sensor.range.text() == stated)
+    hand.until(lambda: hand.sensor.reach.caption.text() == stated)
     hand.wait()
-    design, sensor = (line.get_xydata() for line in hand.sensor.plot.axes.lines)
+    design, sensor = (line.get_xydata() for line in hand.sensor.reach.plot.axes.lines)
     darkest = [curve[curve[:, 1] >= 10, 0].min() for curve in (design, sensor)]
     assert darkest[1] - darkest[0] == pytest.approx(5, abs=0.15)
 
@@ -122,7 +122,7 @@ def test_the_plot_shows_the_stops_gained_and_what_each_level_serves(hand, camera
         hand.type(hand.form.levels, f"1, {ratio}")
         hand.wait()
         assert "Raw" not in hand.layers
-        low, high = (hand.sensor.plot.bars[k].get_data().values.sum() for k in (0, 1))
+        low, high = (hand.sensor.reach.plot.bars[k].get_data().values.sum() for k in (0, 1))
         saturates = np.mean(luminance * ratio > hbe_sim.scene_white(luminance))
         assert low / (low + high) == pytest.approx(saturates, abs=0.03)
 
@@ -184,14 +184,14 @@ def test_exposure_is_in_stops_until_the_light_is_set_and_then_in_real_seconds(ha
     assert (capture.exposure_time, capture.mechanism) == (1 / 3200, "time")
     lit = hbe_sim.illuminate([[1.0]], camera, 30)
     assert np.median(capture.truth) == pytest.approx(lit.item(), rel=1e-4)
-    assert "open for 1/200 s" in hand.sensor.range.text()
+    assert "open for 1/200 s" in hand.sensor.reach.caption.text()
     assert not conditions.stops.isEnabled()
 
     hand.type(conditions.lines["luminance_of"], "highlights")
     hand.simulate()
     truth = hand.session.shot.capture.truth
     assert np.percentile(truth, 99.9) == pytest.approx(lit.item(), rel=1e-4)
-    assert f"to {30 * truth.max() / lit.item():.3g} cd/m²" in hand.sensor.range.text()
+    assert f"to {30 * truth.max() / lit.item():.3g} cd/m²" in hand.sensor.reach.caption.text()
 
 
 def test_the_mask_is_seen_over_the_raw_frame_when_its_eye_is_clicked(hand):
@@ -213,7 +213,6 @@ def test_a_plugins_sensor_effect_is_turned_on_by_a_tick_with_its_options(hand):
     hbe_sim.register(hbe_sim.SensorEffect("glow", glow))
     hand.form.refresh()
     hand.unfold(hand.form.effects)
-    hand.sensor.scroller.ensureWidgetVisible(hand.form.effects.ticks["glow"])
     hand.tick(hand.form.effects.ticks["glow"])
     hand.type(hand.form.effects.forms["glow"].controls["amount"], "25")
     hand.simulate()

@@ -11,7 +11,7 @@ def test_clicks_on_the_cells_set_filters_and_levels_and_the_plot_and_the_shot_fo
     hand.unfold(editor)
     for side in editor.sides:
         hand.type(side, "2")
-    plain = hand.sensor.range.text()
+    plain = hand.sensor.reach.caption.text()
     hand.paint_tile("C", (0, 1), (1, 0))
     hand.type(editor.new_level, "1/8")
     hand.paint_tile(0.125, (1, 0))
@@ -19,7 +19,7 @@ def test_clicks_on_the_cells_set_filters_and_levels_and_the_plot_and_the_shot_fo
     assert capture.cfa == "RCCB" == hand.form.cfa.currentText()
     np.testing.assert_array_equal(capture.mask, np.tile([[1, 1], [0.125, 1]], (24, 32)))
     assert editor.exposures.text() == "1 1 / 0.125 1"
-    assert hand.sensor.range.text() != plain
+    assert hand.sensor.reach.caption.text() != plain
 
     hand.paint_tile(1, (1, 0))
     assert hand.form.design().levels == (1,)

@@ -48,7 +48,7 @@ def test_a_drawn_tile_beside_a_split_pixel_is_saved_moved_and_reopened_with_the_
     hand.click(hand.compare.plots.buttons["SNR and contrast"])
     entry = expected["split"]
     curves = hbe_sim.Measures(entry.design, entry.conditions).predicted()
-    snr, detection = (axes.lines[0] for axes in hand.compare.curves.figure.axes)
+    snr, detection = (axes.lines[0] for axes in hand.compare.curves.plot.figure.axes)
     np.testing.assert_allclose(snr.get_ydata(), np.maximum(curves.snr, -99))
     np.testing.assert_allclose(detection.get_xydata().T, [curves.luminance, 100 * curves.detection])
 

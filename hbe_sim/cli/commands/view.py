@@ -44,7 +44,7 @@ def view(
             "there is no screen (DISPLAY is not set); use a desktop or ssh -X, "
             "or write a report with `hbe-sim compare`"
         )
-    launch(file, **{name: value for name, value in vars(known).items() if value is not None})
+    launch(file, **{name: value for name, value in known.keywords().items() if value is not None})
 
 
 def _launcher() -> Callable[..., None]:
