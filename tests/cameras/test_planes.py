@@ -74,6 +74,11 @@ def test_the_command_takes_planes_with_their_design(cli, output):
     assert result.mean(axis=0) == pytest.approx(SCENE[0], rel=0.05)
 
 
+def test_a_dng_of_a_dim_scene_opens_as_bright_as_the_most_sensitive_plane(shot):
+    levels = hbe_sim.write_result_dng("a.dng", np.ones(shot.shape), shot)
+    assert levels.exposure == pytest.approx(np.log2(16_000 / 1000), abs=0.01)
+
+
 @pytest.fixture
 def film(shot):
     """Three frames. In the second a lamp is on."""

@@ -34,6 +34,12 @@ def test_blurred_clipping_is_found_at_its_foot(blur, gain, scene):
     assert np.mean(raw[signal > 16000] >= level) > 0.995
 
 
+def test_a_flat_area_in_one_coarse_code_is_not_clipping_if_there_is_light_above_it():
+    """A companded sensor's highest codes lie further apart than its noise."""
+    raw = np.where(RADIUS < 20, 2**24 - 1, np.where(X > 0, 13_000_000, 1000 + X))
+    assert saturation_level(raw, 512, 2**24 - 1, 1) == 2**24 - 1
+
+
 @pytest.mark.parametrize("bits", [8, 10, 12, 14])
 def test_one_pixel_at_the_top_of_shifted_bits_is_saturated(bits):
     codes = np.random.default_rng(0).integers(0, 2 ** (bits - 1), Y.shape)

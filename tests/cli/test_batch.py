@@ -146,6 +146,7 @@ def test_held_levels_keep_what_is_still_equal_when_a_lamp_comes_on(
         ("card -o card/1.dng/out", "cannot write into"),
         ("card/1.dng -o out.exr --format dng", "leave out --format"),
         ("card/1.dng -o card/1.dng", "also an input"),
+        ("card/1.dng -o out.exr --linear-dng", "is for a .dng"),
         (". -o out", "holds no raw file"),
     ],
 )

@@ -16,6 +16,7 @@ _PILE_CONTRAST = 5
 _SPIKE_CONTRAST = 4
 _LAMP_PIXELS = 6
 _MOST_STRAYS = 0.08  # the share of the pixels that may lie above a pile
+_CLEARLY_ABOVE = 0.05  # as a share of the level; parts of one sensor clip closer than this
 # No sensor clips under this share of the range that it claims.
 _LOWEST_SHARE = 0.7
 # The widest pile that is clipping: as a share of shot noise, or without a gain, of the signal.
@@ -83,9 +84,18 @@ def clipping_point(
     while above <= most:
         top = float(rising[-above])
         if level is None or top < level:
-            level = _pile_at(rising, top, top - black, gain) or level
+            pile = _pile_at(rising, top, top - black, gain)
+            if pile and values.ndim == 2 and _is_an_area(values > top + _CLEARLY_ABOVE * top):
+                break
+            level = pile or level
         above += above // 3
     return level
+
+
+def _is_an_area(marked: Array) -> bool:
+    """Whether pixels lie together, as light does and strays do not. Nothing clips under light."""
+    inner = marked[1:, 1:] & marked[1:, :-1] & marked[:-1, 1:]
+    return np.count_nonzero(inner) > max(np.count_nonzero(marked) / 3, _PILE_PIXELS)
 
 
 def _pile_at(rising: Array, top: float, signal: float, gain: float | None) -> float | None:

@@ -161,12 +161,15 @@ def reconstruct(
         kind = find_name((output_format or "dng").lstrip("."), kinds, "format")
         batch = Batch(sources, named, expanded(target), f".{kind}", overwrite, is_one_shot)
     else:
+        kind = target.suffix[1:].lower()
         if output_format is not None:
             raise InputError(f"the name {output} already gives the format; leave out --format")
         image_suffix(target, OUTPUT_SUFFIXES)
         if uncertainty is not None:
             image_suffix(uncertainty, EXACT_SUFFIXES)
         check_outputs([target, uncertainty], [*sources, *named])
+    if linear_dng and (mosaic or kind != "dng"):
+        raise InputError("--linear-dng is for a .dng in full colour; write one, without --mosaic")
     reconstructor = Reconstructor(
         known.keywords(),
         prepare_job(method, parse_settings(settings), uncertainty is not None),

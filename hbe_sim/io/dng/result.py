@@ -200,16 +200,22 @@ def _has_colour_of(capture: Capture, colour: Tags) -> bool:
 
 
 def _brightening(light: Array, capture: Capture) -> float:
-    """The stops that take the median of the greens to middle grey, within what the mask spans."""
+    """The stops that take the median of the greens to middle grey, within the `_span`."""
     if light.ndim == 3:
         greens = light[..., 1]
     else:
         greens = light[next(plane for plane, k in Cfa.planes_of(capture.cfa) if k in ("G", ""))]
     greens = greens.ravel()[:: greens.size // _SAMPLES | 1] if greens.size else light
-    most = float(capture.mask.max() / capture.mask.min())
+    most = _span(capture)
     most /= 1.0 if capture.shading is None else float(capture.shading.min())
     factor = _MIDDLE_GREY / max(float(np.median(greens)), _MIDDLE_GREY / most)
     return round(max(math.log2(factor), 0.0), 2)
+
+
+def _span(capture: Capture) -> float:
+    """The ratio of the light that clips last to the light that clips first."""
+    first = min(read.full_scale for read in capture.reads)
+    return float(capture.mask.max() / capture.mask.min()) * capture.full_scale / first
 
 
 def _integers(light: Array) -> Array:
@@ -219,8 +225,13 @@ def _integers(light: Array) -> Array:
 
 
 def _warn_of_coarse_steps(capture: Capture, white: float, path: PathLike) -> None:
-    step = white / (_WHITE - _BLACK) * float(capture.mask.max() / capture.mask.min())
-    if step > _COARSEST_STEP * max(math.sqrt(capture.camera.read_variance), 1):
+    light = white / (_WHITE - _BLACK) * float(capture.mask.max() / capture.mask.min())
+    light /= capture.camera.gain * capture.exposure_time
+    if any(
+        light * read.camera.gain * read.exposure_time
+        > _COARSEST_STEP * max(math.sqrt(read.camera.read_variance), 1)
+        for read in capture.reads
+    ):
         warnings.warn(
             f"{path} has 16 bits, too few for this capture's range, so its deepest shadows are "
             "coarser than the result's; write .exr to keep them (or floating=True in Python)",
