@@ -13,6 +13,8 @@ from .base.options import Option as Option
 from .base.options import Range as Range
 from .base.progress import checkpoint as checkpoint
 from .base.spelling import parse_exposure_time as parse_exposure_time
+from .benchmark.running import run_benchmark as run_benchmark
+from .benchmark.training import TrainingPairs as TrainingPairs
 from .cameras.brackets.bracket import Bracket as Bracket
 from .cameras.brackets.reading import compose as compose
 from .cameras.brackets.reading import read_bracket as read_bracket
