@@ -1,6 +1,8 @@
 """The reference, which is made from the code: names, commands, options, presets and file keys."""
 
+import ast
 import inspect
+import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -58,9 +60,10 @@ def name_page(name: str) -> str:
     elif inspect.isclass(value) and issubclass(value, Exception):
         body = f".. autoexception:: {name}"
     elif inspect.isclass(value) and value.__name__ == name:
-        body = f".. autoclass:: {name}\n   :members:\n   :inherited-members:"
+        body = f".. autoclass:: {name}\n   :members:\n   :inherited-members: str"
     else:
-        shown = f"\n\n   ``{value!r}``" if isinstance(value, tuple | dict) else ""
+        is_short = isinstance(value, tuple | dict) and len(repr(value)) < 400
+        shown = f"\n\n   ``{value!r}``" if is_short else ""
         body = f".. py:data:: {name}\n\n   {constant_text(name)}{shown}"
     return f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: hbe_sim\n\n{body}\n"
 
@@ -68,8 +71,12 @@ def name_page(name: str) -> str:
 def constant_text(name: str) -> str:
     """The docstring that follows a constant in its module, which Python itself does not keep."""
     for file in Path(hbe_sim.__file__).parent.rglob("*.py"):
-        if found := re.search(rf'^{name}\b.*\n"""([^"]+)"""', file.read_text("utf-8"), re.M):
-            return " ".join(found[1].split())
+        source = file.read_text("utf-8")
+        statements = ast.parse(source).body if f"\n{name}" in source else []
+        for statement, following in itertools.pairwise(statements):
+            text = ast.get_docstring(ast.Module([following], []))
+            if text and re.match(rf"{name}\b", ast.unparse(statement)):
+                return " ".join(text.split())
     raise ValueError(f"{name} needs a docstring on the line after it")
 
 
