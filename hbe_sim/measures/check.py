@@ -157,7 +157,7 @@ def check_design(design: Design | PathLike, requirements: PathLike | Mapping[str
         least_share=wanted.least_yield,
         specimens=len(specimens),
         tolerances=tuple(map(str, wanted.tolerances)),
-        notes=_notes(pixel, wanted),
+        notes=_notes(pixel, wanted, specimens),
     )
 
 
@@ -208,13 +208,19 @@ def _specimens(design: Design, wanted: Requirements) -> Sequence[Design]:
     return specimens
 
 
-def _notes(pixel: Pixel, wanted: Requirements) -> tuple[str, ...]:
+def _notes(pixel: Pixel, wanted: Requirements, specimens: Sequence[Design]) -> tuple[str, ...]:
     notes, margins = [], _margins(pixel, wanted)
     if len(pixel.levels) > 1:
         notes.append(
             "The figures are those of the mask's best level, which only some pixels have. A mask "
             "pays for its range with resolution, which hbe-sim compare measures."
         )
+        cameras = [pixel.design.camera, *(each.camera for each in specimens)]
+        if any(c.crosstalk or c.mask_shift_x or c.mask_shift_y for c in cameras):
+            notes.append(
+                "Light that leaks between the levels counts here only as lost range, as if it were "
+                "corrected perfectly. hbe-sim compare --correct-faults measures what is left."
+            )
     if len({readout.time for readout in pixel.design.readouts}) > 1 and wanted.has_flicker:
         notes.append("Where exposures disagree the merge trusts the shortest, which misses pulses.")
     if pixel.design.lens and wanted.scene is None:
