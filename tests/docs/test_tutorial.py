@@ -30,7 +30,7 @@ def test_the_tutorial_leads_from_a_datasheet_to_the_verdicts_that_it_prints(read
 
     printed = re.findall(r"^\| ([a-z-]+) \| ([\d.]+) \|", PAGE.read_text("utf-8"), re.MULTILINE)
     with Path("road/results.csv").open(encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
+        rows = list(csv.DictReader(file))[::-1]  # a design's own row comes before its baseline's
     scores = {row["design"]: float(row["pu21_psnr"]) for row in rows}
     assert len(printed) == 5
     for name, score in printed:
