@@ -98,3 +98,11 @@ def test_a_program_of_version_0_2_still_runs(tmp_path, monkeypatch, fresh_regist
     assert "plain sensor" in " ".join(names["sentences"])
     assert max(names["shutter_times"]) <= 1.001 / 60
     assert (tmp_path / "result.dng").exists()
+
+
+def test_a_program_of_version_0_3_still_runs(tmp_path, monkeypatch, fresh_registry):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(HERE / "program_0_3.py"))
+    assert names["passes"] == [True, False]
+    assert names["added_stops"] > 5
+    assert names["lab"].raw.tolist() == [[(2048 + 65534) // 2] * 16] * 4
