@@ -13,7 +13,7 @@ from hbe_sim import Array, Design
 from napari_hbe.shots import Recipe, exposures_of
 
 MECHANISM_TITLES = {"optical": "filters", "time": "time", "gain": "gain"}
-_CURRENT = "Now"
+_CURRENT = "now"
 
 
 class Pins(QObject):
@@ -51,7 +51,7 @@ class Pins(QObject):
         field = dict(self.recipes)
         if not any(current.has_sensor_of(pin) for pin in field.values()):
             field[_CURRENT] = current
-        return {f"{name}: {summary_of(recipe)}": recipe for name, recipe in field.items()}
+        return {f"{summary_of(recipe)} ({name})": recipe for name, recipe in field.items()}
 
 
 def summary_of(recipe: Recipe) -> str:

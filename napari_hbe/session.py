@@ -109,9 +109,10 @@ class Session(QObject):
         self.simulating.cancel()
         self.sources.current = layer
         shot = self.sources.reading_of(layer)
+        self.view = CLIPPING if shot else SCENE
         if shot is not None and shot is not self.shot:
             self.set_shot(layer, shot)
-        self.show(CLIPPING if shot else SCENE, refit=True)
+        self.show(self.view, refit=True)
         self.sources.changed.emit()
 
     def simulate(self, recipe: Recipe, then: Callable[[Shot], None] | None = None) -> None:

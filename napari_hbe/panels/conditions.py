@@ -26,7 +26,7 @@ _OF_LIGHT = "luminance", "luminance_of", "f_number"
 # A caption and a placeholder for each setting, by its name in `hbe_sim.Conditions.replace`.
 _LABELS = {
     "luminance": ("Luminance (cd/m²)", "100"),
-    "luminance_of": ("Which is that of", "median"),
+    "luminance_of": ("It applies to", "median"),
     "f_number": ("f-number", "2.8"),
     "exposure_time": ("Exposure time (s)", "automatic"),
     "shutter_time": ("Longest shutter (s)", "no limit"),
@@ -81,7 +81,7 @@ class ConditionsEditor(QObject):
         )
         self._sequence = row(self.frames, label("at (Hz)"), self.frame_rate)
         rows = ((_LABELS[name][0], field) for name, field in self.lines.items())
-        self._form = fields(("Light", self.light), ("Frames", self._sequence), *rows)
+        self._form = fields(("Light", self.light), *rows, ("Frames", self._sequence))
         self.fold = Fold("Light, motion and pulsed lamps", self._form)
         self._scene = hbe_sim.Conditions()
         self.stops.setKeyboardTracking(False)

@@ -24,8 +24,8 @@ class CfaChoice(QComboBox):
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setCompleter(None)
-        field: Any = self.lineEdit()
-        for signal in (self.activated, field.editingFinished):
+        self._field: Any = self.lineEdit()
+        for signal in (self.activated, self._field.editingFinished):
             signal.connect(self.edited)
 
     def value(self) -> Any:
@@ -39,3 +39,4 @@ class CfaChoice(QComboBox):
         text = MONO if cfa is None else names.get(cfa, cfa)
         self.setCurrentIndex(self.findText(text))
         self.setEditText(text)
+        self._field.setCursorPosition(0)

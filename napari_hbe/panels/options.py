@@ -8,7 +8,7 @@ from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
 from hbe_sim import Option
-from napari_hbe.panels.widgets import Fold, column, fields, label, wheel_proof, with_tip
+from napari_hbe.panels.widgets import Fold, column, fields, label, tame, wheel_proof, with_tip
 
 _AUTOMATIC = "auto"
 _SPIN_LIMIT = 10**9
@@ -82,7 +82,7 @@ def _widget(option: Option) -> Any:
         values = [None] * option.optional + list(option.choices or (True, False))
         names = {None: _AUTOMATIC} | ({} if option.choices else {True: "yes", False: "no"})
         widget = widgets.ComboBox(choices=[(names.get(v, str(v)), v) for v in values])
-        widget.native.setMinimumWidth(60)
+        tame(widget.native)
     elif option.type is bool:
         widget = widgets.CheckBox(text="")
     elif _fits_a_counter(option):

@@ -77,6 +77,11 @@ class Panel(QWidget):
         chooser = self.session.panels.get(RECONSTRUCT)
         return Run(hbe_sim.get_method()) if chooser is None else cast(Run, chooser.chosen())
 
+    def scroll_to(self, part: QWidget) -> None:
+        """Bring a part of the body to its top, or as near to that as it goes."""
+        bar: Any = self.scroller.verticalScrollBar()
+        bar.setValue(part.mapTo(self.scroller.widget(), part.rect().topLeft()).y())
+
     def emphasise(self, action: QWidget) -> None:
         """Mark the panel's main button."""
         action.setStyleSheet(_MAIN_BUTTON)

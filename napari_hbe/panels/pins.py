@@ -1,10 +1,12 @@
-"""The list of pinned designs."""
+"""The row of pinned designs."""
 
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QButtonGroup, QPushButton, QSizePolicy, QWidget
+from qtpy.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QSizePolicy, QWidget
 
 from napari_hbe.designs import Pins, summary_of
-from napari_hbe.panels.widgets import column, discard, row, with_tip
+from napari_hbe.panels.widgets import empty, with_tip
+
+_ACROSS = 2
 
 
 class PinList(QWidget):
@@ -14,8 +16,9 @@ class PinList(QWidget):
 
     def __init__(self, pins: Pins) -> None:
         super().__init__()
-        self._pins, self._layout = pins, column(self)
-        self._rows: list[QWidget] = []
+        self._pins, self._grid = pins, QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(2)
         self.recalls, self.removals = QButtonGroup(self), QButtonGroup(self)
         self.recalls.idClicked.connect(self._recall)
         self.removals.idClicked.connect(self._remove)
@@ -23,26 +26,25 @@ class PinList(QWidget):
         self._follow()
 
     def _follow(self) -> None:
-        for group in (self.recalls, self.removals):
-            for old in group.buttons():
-                group.removeButton(old)
-        while self._rows:
-            discard(self._rows.pop())
-        for letter, recipe in self._pins.recipes.items():
-            design = recipe.design
+        empty(self.recalls)
+        empty(self.removals)
+        for index, (letter, recipe) in enumerate(self._pins.recipes.items()):
+            design, summary = recipe.design, summary_of(recipe)
             recall = with_tip(
-                QPushButton(f"Pinned {letter}: {summary_of(recipe)}".replace("&", "&&")),
-                f"{design.camera.name}, {design.cfa or 'mono'}. Click to set the controls to it.",
+                QPushButton(f"{letter}: {summary}".replace("&", "&&")),
+                f"Pinned: {summary}; {design.camera.name}, {design.cfa or 'mono'}. "
+                "Click to set the controls to it.",
             )
             recall.setStyleSheet("text-align: left; padding: 2px 6px")
             recall.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             remove = with_tip(QPushButton("×"), "Unpin this design.")
             remove.setStyleSheet("padding: 2px")
-            remove.setFixedWidth(26)
+            remove.setFixedWidth(22)
             self.recalls.addButton(recall, ord(letter))
             self.removals.addButton(remove, ord(letter))
-            self._rows.append(row(recall, remove))
-            self._layout.addWidget(self._rows[-1])
+            down, across = divmod(index, _ACROSS)
+            self._grid.addWidget(recall, down, 2 * across)
+            self._grid.addWidget(remove, down, 2 * across + 1)
 
     def _recall(self, code: int) -> None:
         self.chosen.emit(chr(code))

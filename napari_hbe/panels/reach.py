@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_hbe.coverage import Coverage
 from napari_hbe.panels.plots import SnrPlot
-from napari_hbe.panels.widgets import label, seconds_text, stack, with_tip
+from napari_hbe.panels.widgets import label, rounded_text, seconds_text, stack, with_tip
 from napari_hbe.session import Session
 
 
@@ -33,10 +33,10 @@ class Reach(QWidget):
 
     def _show(self, found: Coverage) -> None:
         text = f"Dynamic range: {found.range:.1f} stops (plain sensor: {found.plain_range:.1f})"
-        if found.shutter_time is not None:
-            text += f"\nThe shutter is open for {seconds_text(found.shutter_time)}."
-        if parts := found.luminances:
-            text += " Scene: {darkest:.3g} to {brightest:.3g} cd/m².".format(**parts)
-        self.caption.setText(text)
+        facts = [f"Shutter: {seconds_text(found.shutter_time)}."] if found.shutter_time else []
+        if found.luminances:
+            ends = (rounded_text(found.luminances[end]) for end in ("darkest", "brightest"))
+            facts.append(f"Scene: {' to '.join(ends)} cd/m².")
+        self.caption.setText(f"{text}\n{' '.join(facts)}".strip())
         self.plot.show_coverage(found)
         self.show()

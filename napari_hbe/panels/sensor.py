@@ -65,7 +65,6 @@ class SensorPanel(Panel):
         self.session.view_changed.connect(self._show_view)
         self._source: Any = self
         self._show_source()
-        self._show_view()
 
     def _make_controls(self) -> None:
         session = self.session
@@ -99,11 +98,11 @@ class SensorPanel(Panel):
         self.body.addWidget(self.form)
         self.body.addLayout(self._frame_forms)
         self.body.addStretch()
-        self._design_actions = row(self.pin, self.compare, self.search, self.keep)
         self.previewing = Activity(self.session.previewing, _PATIENCE_SECONDS, only_failures=True)
         self.footer.insertWidget(0, self.reach)
         shooting = row(self.simulate, self.read, self.live)
-        parts = self.previewing, self.legend, self.views, shooting, self._design_actions, self.pins
+        actions = row(self.pin, self.compare, self.search, self.keep)
+        parts = self.previewing, self.legend, self.views, shooting, actions, self.pins
         self.footer.addWidget(stack(*parts))
         self.live.setFixedWidth(self.live.sizeHint().width() + 8)
         self.emphasise(self.simulate)
@@ -221,7 +220,7 @@ class SensorPanel(Panel):
     def _pin(self) -> None:
         with self.reporting():
             letter = self.session.pins.add(self.recipe())
-            self.worker.tell(f"Pinned as {letter}. Now change the design, and press Compare.")
+            self.worker.tell(f"Pinned as {letter}. Change the design, then Compare.")
 
     def _recall(self, letter: str) -> None:
         pinned = self.session.pins.recipes[letter]
@@ -248,7 +247,7 @@ class SensorPanel(Panel):
     def _show_tile(self, is_open: bool) -> None:
         """The tile editor comes into sight, with the picture that follows it."""
         if is_open and self.session.sources.scene is not None:
-            QTimer.singleShot(0, partial(self.scroller.ensureWidgetVisible, self.form.tile, 0, 0))
+            QTimer.singleShot(0, partial(self.scroll_to, self.form.tile))
             self.session.show(PICTURE)
             self._follow_soon()
 
@@ -257,6 +256,7 @@ class SensorPanel(Panel):
 
     def _show_view(self) -> None:
         self.views.mark(self.session.view)
+        self.legend.setVisible(self._has_shot and self.session.view in (MASK, CLIPPING))
 
     def _show_source(self) -> None:
         sources = self.session.sources
@@ -269,7 +269,7 @@ class SensorPanel(Panel):
             self._frame_forms.addWidget(self._frames.setdefault(layer, form))
         for form in self._frames.values():
             form.setVisible(form is self.frame)
-        for part in (self.form, self.simulate, self._design_actions, self.pins):
+        for part in (self.form, self.simulate, self.pin, self.compare, self.search, self.pins):
             part.setVisible(self.frame is None)
         self.views.buttons[SCENE].setVisible(self.frame is None)
         self.reach.plot.setVisible(self.frame is None)
@@ -286,7 +286,7 @@ class SensorPanel(Panel):
             self._show_shot()
 
     def _show_shot(self) -> None:
-        self.legend.setVisible(self._has_shot)
+        self._show_view()
         self.views.setVisible(self._has_shot)
         if self.frame and self._has_shot:
             self.frame.show_reading(self.session.shot)

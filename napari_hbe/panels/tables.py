@@ -22,6 +22,7 @@ class Table(QTableWidget):
         down.setDefaultSectionSize(_ROW_HEIGHT)
         down.hide()
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
 
@@ -37,6 +38,7 @@ class Table(QTableWidget):
             for place, cells in enumerate(rows):
                 self.setItem(place, index, cells[index])
             texts = [title, *(cells[index].text() for cells in rows)]
+            texts[0] += "▾" * (is_sorted and index == across.sortIndicatorSection()) * 2
             across.resizeSection(index, max(map(self.fontMetrics().horizontalAdvance, texts)) + 10)
         across.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.setSortingEnabled(is_sorted)

@@ -1,7 +1,7 @@
 """The tile editor: a small grid in which a click sets a pixel's colour filter or its level."""
 
 import numpy as np
-from qtpy.QtCore import Signal  # type: ignore[attr-defined]
+from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QSizePolicy, QWidget
 from superqt.utils import signals_blocked
@@ -11,13 +11,13 @@ from hbe_sim import Array, Design
 from napari_hbe.notices import notifying
 from napari_hbe.panels.widgets import (
     Fold,
-    column,
     counter,
     empty,
     fields,
     label,
     line,
     row,
+    stack,
     with_tip,
 )
 from napari_hbe.tiles import CLEAR, LONGEST_SIDE, Tile, tile_text
@@ -62,15 +62,13 @@ class TileEditor(Fold):
             "1 8 / 64 512",
         )
         self.note = label(wrap=True)
-        grid, palette, tools = QWidget(), QWidget(), QWidget()
+        grid, palette = QWidget(), QWidget()
         self._grid, self._palette = QGridLayout(grid), QGridLayout(palette)
+        self._grid.setAlignment(Qt.AlignmentFlag.AlignTop)
         for layout in (self._grid, self._palette):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(1)
-        beside = column(tools)
-        for part in (palette, self.new_level, row(*self.sides)):
-            beside.addWidget(part)
-        beside.addStretch()
+        tools = stack(palette, self.new_level, row(*self.sides))
         super().__init__(
             "Tile editor", row(grid, tools), fields(("Exposures", self.exposures)), self.note
         )
@@ -100,22 +98,25 @@ class TileEditor(Fold):
         self._show()
 
     def _show(self) -> None:
-        shape = tuple(side.value() for side in self.sides)
+        shape = tuple(control.value() for control in self.sides)
         tile = self._tile = self._corner.resized(shape)
         self._levels |= set(np.unique(tile.exposures)[:_MOST_LEVELS].tolist())
         if list(self.cells) != list(np.ndindex(shape)):
             self._make_cells(shape)
         rising = np.unique(tile.exposures).tolist()
+        side = min(_GRID_PIXELS // max(shape) - 1, _LARGEST_CELL)
         for place, cell in self.cells.items():
             name, colour = _FILTERS.get(tile.letters[place], _OTHER_FILTER)
             exposure = float(tile.exposures[place])
             # The most exposed pixels have the filter's full colour, and the others are darker.
             below = rising[::-1].index(exposure) / max(len(rising) - 1, 1)
-            text = f"{tile.letters[place]}\n" * (cell.height() == _LARGEST_CELL) + f"{exposure:.3g}"
-            _dress(cell, text, colour, 1 - (1 - _DARKEST_SHADE) * below)
+            text = f"{tile.letters[place]}\n" * (side == _LARGEST_CELL) + f"{exposure:.3g}"
+            _dress(cell, text, colour, 1 - (1 - _DARKEST_SHADE) * below, side)
+            cell.setFixedWidth(side)
             with_tip(cell, f"A {name} filter at the exposure {exposure:g}. Click to paint it.")
         self._show_brushes()
         self.exposures.setText(tile_text(tile.exposures))
+        self.exposures.setCursorPosition(0)
         period = self._corner.period
         is_whole = period is not None and not np.mod(shape, period).any()
         self.note.setText(
@@ -126,9 +127,7 @@ class TileEditor(Fold):
     def _make_cells(self, shape: tuple[int, ...]) -> None:
         empty(self._cells)
         self.cells = {(y, x): QPushButton() for y, x in np.ndindex(shape)}
-        side = min(_GRID_PIXELS // max(shape) - 1, _LARGEST_CELL)
         for index, (place, cell) in enumerate(self.cells.items()):
-            cell.setFixedSize(side, side)
             self._cells.addButton(cell, index)
             self._grid.addWidget(cell, *place)
 
@@ -198,12 +197,10 @@ def _brush_button(brush: str | float) -> QPushButton:
     return with_tip(control, f"Paint the exposure {brush:g}.")
 
 
-def _dress(control: QPushButton, text: str, colour: str, shade: float) -> None:
-    paper, ink = (
-        QColor(colour).darker(round(100 / shade)).name(),
-        "black" if shade > 0.6 else "white",
-    )
-    look = f"background: {paper}; color: {ink}; padding: 0; font-size: 11px; min-height: 20px"
+def _dress(control: QPushButton, text: str, colour: str, shade: float, height: int = 22) -> None:
+    paper = QColor(colour).darker(round(100 / shade)).name()
+    ink = "black" if shade > 0.6 else "white"
+    look = f"background: {paper}; color: {ink}; padding: 0; font-size: 11px; height: {height}px"
     style = f"QPushButton {{ {look} }} QPushButton:checked {{ border: 3px solid #ffb000 }}"
     if control.styleSheet() != style:  # Qt takes a millisecond to apply one
         control.setStyleSheet(style)

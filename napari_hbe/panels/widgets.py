@@ -26,6 +26,7 @@ import hbe_sim
 
 Control = TypeVar("Control", bound=QWidget)
 SPACING = 4
+_LEAST_LIST_PIXELS = 60
 _NO_LIMIT = 2**24 - 1
 
 
@@ -47,6 +48,11 @@ def tooltip(text: str) -> str:
 def seconds_text(seconds: float) -> str:
     """A time as photographers write it, such as ``1/60 s``."""
     return f"1/{float(f'{1 / seconds:.3g}'):.7g} s" if seconds < 0.3 else f"{seconds:.3g} s"
+
+
+def rounded_text(value: float) -> str:
+    """Three digits, written out, such as ``0.0123`` or ``123,000``."""
+    return f"{float(f'{value:.3g}'):,.12g}"
 
 
 def with_tip(control: Control, text: str) -> Control:
@@ -74,6 +80,7 @@ def tame(control: QComboBox) -> QComboBox:
     """Keep a list from widening its panel for a long name, and from turning with the wheel."""
     control.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     control.setMinimumContentsLength(4)
+    control.setMinimumWidth(_LEAST_LIST_PIXELS)
     control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     return wheel_proof(control)
 

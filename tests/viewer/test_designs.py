@@ -25,7 +25,7 @@ def test_from_a_sample_to_two_designs_compared_and_one_run_by_the_command_line(
     hand.choose(hand.form.mechanism, "time")
     hand.click(hand.sensor.compare)
 
-    titles = ["A: 1, 16 blue-noise", "Now: 1, 4 rows by time", "Plain sensor"]
+    titles = ["1, 16 blue-noise (A)", "1, 4 rows by time (now)", "Plain sensor"]
     assert hand.visible == ["Truth", *titles]
     assert hand.viewer.canvas.grid.enabled
     assert not hand.compare.table.visibleRegion().isEmpty()

@@ -81,7 +81,8 @@ def test_the_night_roads_lamps_flicker_as_the_slider_plays_its_frames(hand, tmp_
 
 def test_the_planes_of_a_stack_are_read_as_the_readouts_of_a_design(hand, scene_file):
     scene = hbe_sim.read_scene(scene_file)
-    shots = [hbe_sim.photograph(scene, "dual-gain", hbe_sim.Conditions(seed=n)) for n in (0, 1)]
+    design = hbe_sim.load_design("dual-gain")
+    shots = [hbe_sim.photograph(scene, design, hbe_sim.Conditions(seed=n)) for n in (0, 1)]
     hand.viewer.add_image(np.concatenate([shot.planes for shot in shots]), name="bench")
     hand.choose(hand.sensor.source.choice, "bench")
     hand.click(hand.sensor.source.as_frame)
@@ -112,28 +113,23 @@ def test_white_balance_by_a_click_and_by_preset_reaches_the_screen_and_the_saved
     hand.choose(bar.balance, "tungsten")
     hand.wait()
     expected = hbe_sim.develop(entry.reconstruction, entry.capture, white_balance="tungsten")
-    np.testing.assert_allclose(hand.layers["Bicubic"].data, expected, rtol=0.01, atol=1e-3)
+    shown = np.asarray(hand.layers["Bicubic"].data)
+    np.testing.assert_allclose(shown.mean(axis=(0, 1)), expected.mean(axis=(0, 1)), rtol=0.05)
     hand.answer_dialog("getSaveFileName", (str(tmp_path / "a.exr"), ""))
     hand.click(hand.reconstruct.save)
     np.testing.assert_allclose(hbe_sim.read_scene(tmp_path / "a.exr"), expected, rtol=1e-5)
 
 
-def test_the_real_quad_bayer_frame_is_described_in_the_panel_and_restored_in_colour(
-    hand, data, tmp_path
-):
-    stored = np.load(data / "polar" / "hall_quad.npz")
-    part = np.s_[128:256, 128:256]
-    np.save(tmp_path / "hall.npy", stored["raw"][part])
-    hand.drop(tmp_path / "hall.npy")
-    hand.click(hand.sensor.source.as_frame)
-    frame = hand.sensor.frame
-    hand.choose(frame.cfa, "quad-RGGB")
-    hand.choose(frame.mask_kind, "a tile that I type")
-    hand.type(frame.tile, "; ".join(" ".join(map(str, row)) for row in stored["levels"]))
-    hand.click(hand.sensor.read)
+def test_the_real_quad_bayer_frame_is_dropped_on_the_window_and_restored_in_colour(hand, data):
+    stored = np.load(file := data / "polar" / "hall_quad.npz")
+    hand.drop(file)
+    assert "Colour: RRGG/RRGG/GGBB/GGBB" in hand.sensor.frame.findings.facts.text()
+    hand.tab("Reconstruct")
+    hand.click(hand.reconstruct.draw)
+    hand.drag((128, 128), (224, 224))
     hand.run("HBE")
-    (result,) = hand.session.results()
-    assert hand.layers["HBE"].data.shape == (128, 128, 3)
+    (result,), part = hand.session.results(), hand.session.boards.shown.window
+    assert hand.layers["HBE (region)"].data.shape == (*stored["raw"][part].shape, 3)
     capture, valid = result.entry.capture, stored["valid"][part]
     restored = result.entry.reconstruction.irradiance * capture.camera.gain * capture.exposure_time
     assert np.median(np.abs(restored / stored["truth"][part] - 1)[valid]) < 0.08

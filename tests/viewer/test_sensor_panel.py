@@ -184,7 +184,7 @@ def test_exposure_is_in_stops_until_the_light_is_set_and_then_in_real_seconds(ha
     assert (capture.exposure_time, capture.mechanism) == (1 / 3200, "time")
     lit = hbe_sim.illuminate([[1.0]], camera, 30)
     assert np.median(capture.truth) == pytest.approx(lit.item(), rel=1e-4)
-    assert "open for 1/200 s" in hand.sensor.reach.caption.text()
+    assert "Shutter: 1/200 s" in hand.sensor.reach.caption.text()
     assert not conditions.stops.isEnabled()
 
     hand.type(conditions.lines["luminance_of"], "highlights")

@@ -43,7 +43,7 @@ def test_a_drawn_tile_beside_a_split_pixel_is_saved_moved_and_reopened_with_the_
     assert sorted(row[2] for row in scores) == sorted(
         f"{e.pu21_psnr:.2f}" for e in expected.entries
     )
-    assert shown[:3] == ["Truth", "A: split-pixel", "Now: 1, 4, 16 tile by time"]
+    assert shown[:3] == ["Truth", "split-pixel (A)", "1, 4, 16 tile by time (now)"]
     np.testing.assert_array_equal(hand.layers[shown[2]].data, expected["drawn"].picture)
     hand.click(hand.compare.plots.buttons["SNR and contrast"])
     entry = expected["split"]
@@ -128,6 +128,23 @@ def test_a_missing_plugin_and_a_missing_file_are_named_and_the_rest_opens(hand, 
     hbe_sim.register(*offers)
     hand.reopen(tmp_path / "work.hbe")
     assert hand.session.pins.recipes["B"].design.mask == "stripes", "saving again must not lose it"
+
+
+def test_the_stored_sample_of_version_1_opens_whole(hand):
+    hand.reopen(SAMPLE)
+    scores = {row[0]: row[2] for row in hand.table()}
+    assert (scores["split-pixel (A)"], scores["1, 16 painted (B)"]) == ("45.10", "40.46")
+    assert (len(scores), hand.notifications) == (6, [])
+    split, painted = hand.session.pins.recipes.values()
+    assert (len(split.design.readouts), split.design.lens.flare) == (3, 0.01)
+    assert np.all(painted.mask[3:8, 3:8] == 1)
+    recipe = hand.sensor.recipe()
+    assert (recipe.scene.name, recipe.design.cfa) == ("ramp", "RRGG/RRGG/GGBB/CGBB")
+    assert (recipe.conditions.luminance, recipe.conditions.flicker.frequency) == (30, 100)
+    assert hand.reconstruct.chosen().options == {"preset": "fast"}
+    assert hand.session.display.balance == "daylight"
+    hand.choose(hand.sensor.source.choice, "bench")
+    assert hand.sensor.frame.tile.text() == "1 16 / 16 1"
 
 
 def rewritten(file, change):
