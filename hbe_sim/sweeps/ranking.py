@@ -12,12 +12,20 @@ from scipy.special import stdtrit
 from hbe_sim.base.arrays import Array
 from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.results import OK
-from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study
+from hbe_sim.sweeps.study import PICTURE, TERMS, Study
 
 Row: TypeAlias = Mapping[str, Any]
 CONFIDENCE = 0.95
-_FIGURES = ("pu21_psnr", "psnr", "ssim", "seconds", "ciede2000", "clearly_better", "clearly_worse")
-_TERMS = (LIMIT, PLAIN_OPTIONS)
+_FIGURES = (
+    "pu21_psnr",
+    "psnr",
+    "ssim",
+    "seconds",
+    "ciede2000",
+    "bits_per_pixel",
+    "clearly_better",
+    "clearly_worse",
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
 
     A design with a missing run is left out: its mean would be over other scenes than its rivals'.
     """
-    names, shape = [*study.setting_names(), *_TERMS], (len(study.scenes), len(study.seeds))
+    names, shape = [*study.setting_names(), *TERMS], (len(study.scenes), len(study.seeds))
     condition_names = study.condition_names()
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in rows:
@@ -75,7 +83,7 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
         return tuple(map(group[0].get, condition_names))
 
     def sensor(group: list[Row]) -> tuple[Any, ...]:
-        return tuple(map(group[0].get, [*study.sensors[0].labels, *_TERMS]))
+        return tuple(map(group[0].get, [*study.sensor_names, *TERMS]))
 
     plain = {sensor(group): table(group) for group in whole if group[0]["method"] == PLAIN_SENSOR}
     designs = [group for group in whole if group[0]["method"] != PLAIN_SENSOR]
@@ -92,7 +100,7 @@ def rank(study: Study, rows: Sequence[Row]) -> list[Standing]:
                 settings={
                     name: group[0][name]
                     for name in names
-                    if group[0].get(name) is not None and (is_plain or name not in _TERMS)
+                    if group[0].get(name) is not None and (is_plain or name not in TERMS)
                 },
                 means={name: _mean([row.get(name) for row in group]) for name in _FIGURES},
                 by_scene=tuple(scores.mean(axis=1).tolist()),
@@ -124,6 +132,15 @@ def varied_settings(standings: Sequence[Standing]) -> list[str]:
         for name, value in ({} if standing.is_plain else standing.settings).items():
             values[name].add(value)
     return [name for name, seen in values.items() if len(seen) > 1]
+
+
+def swept_settings(standings: Sequence[Standing]) -> list[str]:
+    """Those of `varied_settings` that do not merely follow from a design's name or its filters."""
+    by_design: dict[Any, list[Standing]] = defaultdict(list)
+    for standing in standings:
+        by_design[standing.settings.get("design")].append(standing)
+    free = {name for group in by_design.values() for name in varied_settings(group)} - {PICTURE}
+    return [name for name in varied_settings(standings) if name in free or name == "design"]
 
 
 def _margin(samples: Array) -> float | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import partial
 
 from hbe_sim.evaluation.contenders import PLAIN_SENSOR
@@ -13,12 +13,12 @@ from hbe_sim.evaluation.verdict import mask_verdict, seconds_text
 from hbe_sim.reports.pages import figure_uri, legend_uri, render_page
 from hbe_sim.reports.tables import Column, Table
 from hbe_sim.sweeps import plots
-from hbe_sim.sweeps.ranking import Estimate, Row, Standing, rank, varied_settings
-from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Study, condition_column
+from hbe_sim.sweeps.ranking import Estimate, Row, Standing, rank, swept_settings, varied_settings
+from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, PLAIN_READOUTS, Study, condition_column
 
 OLDER_RESULTS = "results-old-rule.csv"
 _LISTED, _PLOTTED, _SCENES_LISTED, _SENSORS_NAMED = 200, 20, 12, 6
-_NAMED_BY_VALUE = ("camera", "cfa", "mask", "mechanism")
+_NAMED_BY_VALUE = ("design", "camera", "cfa", "mask", "mechanism")
 _PROBLEM_COLUMNS = (
     Column("Method", lambda problem: problem[0][0]),
     Column("Mask", lambda problem: problem[0][1]),
@@ -40,7 +40,7 @@ def sweep_page(study: Study, rows: Sequence[Row], caveats: Sequence[str], older:
     gains = [s for s in designs if s.gain and math.isfinite(s.gain.mean)][:_PLOTTED]
     figures = {
         f"Against {name}": plots.setting_plot(standings, name, _values(rows, name), titles)
-        for name in varied
+        for name in swept_settings(standings)
     }
     if designs:
         figures["Quality against time"] = plots.time_plot(standings, titles)
@@ -74,6 +74,7 @@ def ranking_table(study: Study, standings: Sequence[Standing], count: int) -> Ta
         gap = standing.behind
         return gap and f"{gap.mean:.2f}" + ("" if gap.margin is None else f" ± {gap.margin:.2f}")
 
+    is_priced = len({standing.means["bits_per_pixel"] for standing in standings}) > 1
     columns = [
         Column("Design", design_names(study, standings).get),
         Column("PU21-PSNR", lambda s: s.quality.mean, "{:.2f}", max),
@@ -82,6 +83,7 @@ def ranking_table(study: Study, standings: Sequence[Standing], count: int) -> Ta
         Column("95% over seeds", lambda s: s.gain and s.gain.over_seeds, "±{:.2f}"),
         Column("Behind the best", behind, "{}", is_detail=True),
         Column("CIEDE2000", lambda s: s.means["ciede2000"], "{:.2f}", min),
+        Column("Bits a pixel", lambda s: s.means["bits_per_pixel"] if is_priced else None, "{:g}"),
         Column("Linear PSNR", lambda s: s.means["psnr"], "{:.2f}", is_detail=True),
         Column("SSIM", lambda s: s.means["ssim"], "{:.4f}", is_detail=True),
         Column("Seconds", lambda s: s.means["seconds"], "{:.2f}"),
@@ -108,15 +110,18 @@ def older_runs_text(count: int) -> str:
 def design_names(study: Study, standings: Sequence[Standing]) -> dict[Standing, str]:
     """Each design in a few words: its method, its mask, and what else tells it from the others."""
     titles = _titles(study) | {PLAIN_SENSOR: "Plain sensor"}
-    varied, of_sensor = varied_settings(standings), study.sensors[0].labels
-    order = dict.fromkeys(["mask", "levels", *varied])
+    varied, of_sensor = swept_settings(standings), study.sensor_names
+    order = dict.fromkeys(["design", "mask", "levels", *varied])
     names = {}
     for standing in standings:
         settings = standing.settings
         shown = [n for n in order if n in settings and (n in of_sensor or not standing.is_plain)]
         words = [_words(name, settings) for name in shown if name != "method"]
         words += [f"at most {settings[LIMIT]}"] if LIMIT in settings else []
-        words.append(settings.get(PLAIN_OPTIONS, ""))
+        words += [
+            settings.get(PLAIN_OPTIONS, ""),
+            "read once, unbinned" * (PLAIN_READOUTS in settings),
+        ]
         names[standing] = " · ".join([titles[settings["method"]], *filter(None, words)])
     return names
 
@@ -126,26 +131,37 @@ def sweep_verdicts(study: Study, standings: Sequence[Standing]) -> list[tuple[st
     designs, verdicts = [standing for standing in standings if not standing.is_plain], []
     for conditions, group in _grouped(designs, study.condition_names()).items():
         start = f"With {conditions}, the" if conditions else "The"
-        name, score = design_names(study, group)[group[0]], group[0].quality.mean
-        winner = f"{start} best design is {name}, with {score:.1f} dB PU21-PSNR."
-        sensors = _grouped(group, study.sensors[0].labels)
-        verdicts.append((winner, _worth(group[0]) if len(sensors) == 1 else _by_sensor(sensors)))
+        names, score = design_names(study, group), group[0].quality.mean
+        winner = f"{start} best design is {names[group[0]]}, with {score:.1f} dB PU21-PSNR."
+        sensors = _grouped(group, {*study.sensor_names} & {*swept_settings(group)})
+        worth = _worth(group[0]) if len(sensors) == 1 else _by_sensor(sensors)
+        verdicts.append((winner, " ".join(filter(None, [_against_rivals(group, names), worth]))))
     return verdicts or [("No design finished all of its runs.", "")]
 
 
-def _grouped(designs: Sequence[Standing], names: Iterable[str]) -> dict[str, list[Standing]]:
+def _grouped(designs: Sequence[Standing], names: Container[str]) -> dict[str, list[Standing]]:
     """In their order, under the words for those of ``names`` in which they differ."""
-    varied, groups = [name for name in names if name in varied_settings(designs)], defaultdict(list)
+    varied, groups = [name for name in varied_settings(designs) if name in names], defaultdict(list)
     for design in designs:
         groups[", ".join(_words(name, design.settings) for name in varied)].append(design)
     return groups
 
 
-def _worth(best: Standing) -> str:
-    if best.gain is None:
+def _against_rivals(group: Sequence[Standing], names: Mapping[Standing, str]) -> str:
+    """The best mask against the best design that has none, if there are both."""
+    best, *others = group
+    is_bare = best.settings["mask"] == "none"
+    other = next((s for s in others if (s.settings["mask"] == "none") != is_bare), None)
+    if other is None or other.behind is None:
         return ""
-    if best.settings["mask"] == "none":
-        return "No mask in this study beats having none."
+    kind = "mask" if is_bare else "design without a mask"
+    margin = "" if other.behind.margin is None else f" ± {other.behind.margin:.1f}"
+    return f"The best {kind}, {names[other]}, is {other.behind.mean:.1f}{margin} dB behind it."
+
+
+def _worth(best: Standing) -> str:
+    if best.gain is None or best.settings["mask"] == "none":
+        return ""
     if _is_settled(best.gain):
         shares = (best.means[name] or 0 for name in ("clearly_better", "clearly_worse"))
         return mask_verdict(best.gain.mean, *shares)

@@ -2,40 +2,44 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.evaluation.contenders import PLAIN_SENSOR, lent_gain
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR, lent_gain, plain_design
 from hbe_sim.evaluation.results import levels_text
 from hbe_sim.evaluation.selection import changed_options, settings_text
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.effect import SensorEffect
 from hbe_sim.model.mask_pattern import MaskPattern
-from hbe_sim.model.mechanism import shutter_time
+from hbe_sim.model.mechanism import GAIN, shutter_time
 from hbe_sim.model.method import Method
 from hbe_sim.model.offer import Offer
-from hbe_sim.simulation.conditions import Conditions
+from hbe_sim.model.readout import total_time
+from hbe_sim.simulation.conditions import Conditions, setting_names
 from hbe_sim.simulation.design import Design
 
 # The columns that pair a design with its plain sensor.
-LIMIT, PLAIN_OPTIONS = "plain_limit", "plain_options"
+TERMS = LIMIT, PLAIN_OPTIONS, PLAIN_READOUTS = "plain_limit", "plain_options", "plain_readouts"
+# The columns that change the truth. A blurred, veiled or grey scene is easier to score well on.
+PICTURE = "picture"
+TRUTH = ("flare", "psf", "lens_blur", PICTURE)
 
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
     """A design that has no mask yet, and all else that the plain sensor shares with a mask.
 
-    ``labels`` are its cells in the table.
+    ``labels`` are its cells in the table, and ``conditions`` go by the scene's name.
     """
 
     design: Design
     labels: Mapping[str, Any]
     effects: tuple[SensorEffect, ...]
-    conditions: Conditions
+    conditions: Mapping[str, Conditions]
     correct_faults: bool
 
     @property
@@ -100,20 +104,30 @@ class Run:
             return self.against.terms()
         assert self.mask is not None
         (lowest, top), given, limits = self.mask.span, self.conditions, []
-        stretch = shutter_time(self.mask.mechanism, top, 1)
+        design = self.sensor.design
+        stretch = shutter_time(self.mask.mechanism, top, total_time(design.readouts))
         if given.exposure_time and not given.shutter_time:
             limits.append(f"time {given.exposure_time * stretch:g} s")
         elif given.exposure_stops is not None and not given.shutter_time:
             limits.append(f"stops {given.exposure_stops + math.log2(stretch / lowest):g}")
-        if (gain := lent_gain(self.mask.mechanism, top, given)) > 1:
+        shots = (at.replace(**self.exposure.settings()) for at in self.sensor.conditions.values())
+        if (
+            self.mask.mechanism == GAIN
+            and (gain := max(lent_gain(GAIN, top, s) for s in shots)) > 1
+        ):
             limits.append(f"gain {gain:g}")
         options = settings_text(changed_options(self.denoiser.method, self.denoiser.options))
-        return {k: v for k, v in {LIMIT: " ".join(limits), PLAIN_OPTIONS: options}.items() if v}
+        readouts = "one, unbinned" * (plain_design(design, lowest < top) != design)
+        return {
+            k: v for k, v in zip(TERMS, (" ".join(limits), options, readouts), strict=True) if v
+        }
 
     @property
     def conditions(self) -> Conditions:
         """The sensor's, with this run's exposure and seed."""
-        return self.sensor.conditions.replace(**self.exposure.settings(), seed=self.seed)
+        return self.sensor.conditions[self.scene].replace(
+            **self.exposure.settings(), seed=self.seed
+        )
 
     def offers(self) -> list[Offer]:
         """The plugins' code that it runs."""
@@ -140,12 +154,11 @@ class Run:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
-    """A checked study file, with its scenes read. Made by `load_study`."""
+    """A checked study file, with its scenes read. ``sensors`` gives the masks to try on each."""
 
     title: str
     scenes: Mapping[str, Array] = field(repr=False)
-    sensors: tuple[Sensor, ...]
-    masks: tuple[Mask, ...]
+    sensors: Mapping[Sensor, tuple[Mask, ...]]
     exposures: tuple[Conditions, ...]
     solvers: tuple[Solver, ...]
     seeds: tuple[int, ...]
@@ -156,20 +169,36 @@ class Study:
     @cached_property
     def run_count(self) -> int:
         """The crossed runs, and one of the plain sensor for each scene, sensor, terms and seed."""
-        per_shot = sum(len(self._runs_of("", sensor)) for sensor in self.sensors)
+        per_shot = sum(
+            len(self._runs_of(next(iter(self.scenes)), sensor)) for sensor in self.sensors
+        )
         return len(self.scenes) * len(self.seeds) * per_shot
 
+    @cached_property
+    def sensor_names(self) -> list[str]:
+        """The columns that tell one sensor from another."""
+        return list(dict.fromkeys(name for sensor in self.sensors for name in sensor.labels))
+
     def condition_names(self) -> list[str]:
-        """The columns of the light, the shutter and the motion, which a designer cannot choose."""
-        keys = (key for sensor in self.sensors for key in sensor.conditions.settings())
-        return list(dict.fromkeys(map(condition_column, keys)))
+        """The columns of the light, the shutter, the motion and the truth: no design's merit."""
+        columns = [*map(condition_column, setting_names()), *TRUTH]
+        return [name for name in self.sensor_names if name in columns]
+
+    @cached_property
+    def _masks(self) -> list[Mask]:
+        return list(dict.fromkeys(itertools.chain.from_iterable(self.sensors.values())))
 
     def summary(self) -> str:
         """The number of runs, and what it is made of."""
-        counts = {
+        pairs = [mask for masks in self.sensors.values() for mask in masks]
+        is_crossed = len(pairs) == len(self.sensors) * len(self._masks)
+        counts: dict[str, Sized] = {
             "scene": self.scenes,
-            "sensor setting": self.sensors,
-            "mask": self.masks,
+            **(
+                {"sensor setting": self.sensors, "mask": self._masks}
+                if is_crossed
+                else {"design": pairs}
+            ),
             "exposure time": self.exposures,
             "method": self.solvers,
             "seed": self.seeds,
@@ -193,7 +222,7 @@ class Study:
 
     def setting_names(self) -> list[str]:
         """The columns that tell one design from another."""
-        parts: list[Sensor | Mask | Solver] = [*self.sensors, *self.masks, *self.solvers]
+        parts: list[Sensor | Mask | Solver] = [*self.sensors, *self._masks, *self.solvers]
         return list(
             dict.fromkeys(
                 [
@@ -207,7 +236,9 @@ class Study:
     def _runs_of(self, scene: str, sensor: Sensor) -> list[Run]:
         """For one seed. The default method's options hold for its plain sensor too."""
         runs = []
-        for mask, at, solver in itertools.product(self.masks, self.exposures, self.solvers):
+        for mask, at, solver in itertools.product(
+            self.sensors[sensor], self.exposures, self.solvers
+        ):
             denoiser = solver if solver.method is self.denoiser.method else self.denoiser
             runs.append(Run(scene, sensor, mask, at, solver, denoiser, 0, self.white_luminance))
         return [*runs, *{repr(run.terms()): run.rival() for run in runs}.values()]

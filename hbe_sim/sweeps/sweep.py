@@ -19,7 +19,7 @@ from hbe_sim.sweeps.dispatch import dispatch
 from hbe_sim.sweeps.identity import Keys
 from hbe_sim.sweeps.journal import Journal
 from hbe_sim.sweeps.report import OLDER_RESULTS, sweep_page
-from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, Run, Study
+from hbe_sim.sweeps.study import LIMIT, PLAIN_OPTIONS, PLAIN_READOUTS, Run, Study
 from hbe_sim.sweeps.study_file import load_study
 
 _COLUMNS = (
@@ -28,6 +28,7 @@ _COLUMNS = (
     *("cfa", "exposure_time", "white_luminance"),
     *("mechanism", "shutter_time", "clipped", "exposure_rule", LIMIT),
     *(PLAIN_OPTIONS, "clearly_better", "clearly_worse", "mosaic_pu21_psnr", "bits_per_pixel"),
+    PLAIN_READOUTS,
 )
 
 
@@ -154,6 +155,7 @@ def _changes(row: dict[str, Any]) -> str:
         "exposed by another search": row.get("exposure_rule") == "best",
         "scored on the mosaic, not the picture": row.get("cfa", "mono") != "mono",
         "scored against the light before the lens": row.get("lens_blur"),
+        "clipped highlights were not rebuilt": row.get("clipped", True),
         "not told of all the noise": any(map(row.get, ("dsnu", "row_noise", "adc_bits"))),
         "run without the study's options": row.get("method") == PLAIN_SENSOR,
         "any highlights over 1,000 times the median darkened the rest": True,

@@ -95,3 +95,32 @@ def test_a_study_of_version_2_still_comes_to_the_same_runs():
         motion=hbe_sim.Motion((0, 40), "4:12,4:12", (10, 0)),
     )
     assert runs[0].sensor.correct_faults is True
+
+
+def test_a_study_of_version_3_still_comes_to_the_same_runs():
+    first, second = (run for run in load_study(HERE / "study-v3.toml").runs() if run.mask)
+    assert (first.mask.pattern.name, first.mask.levels) == ("shuffled", (1, 16))
+    assert [readout.well for readout in first.sensor.design.readouts] == [5400, 22000]
+    design = second.sensor.design
+    assert [readout.time for readout in design.readouts] == [1, 1 / 8]
+    assert (design.cfa, design.binning, design.binning_mode) == (
+        hbe_sim.Cfa("quad-RGGB"),
+        2,
+        "digital",
+    )
+    assert design.lens == hbe_sim.Lens(0.02, HERE / "design-v3.psf.npy")
+    pulses = hbe_sim.Flicker(100, 0.25, "0:8,0:8", 0.5)
+    assert first.conditions == hbe_sim.Conditions(
+        luminance=1000, luminance_of="highlights", flicker=pulses
+    )
+
+
+def test_a_sweeps_runs_of_release_0_2_are_kept_with_the_reasons_why_they_would_differ(tmp_path):
+    from hbe_sim.sweeps.sweep import Sweep
+
+    shutil.copy(HERE / "runs-0.2.jsonl", tmp_path / "runs.jsonl")
+    older = Sweep(load_study(HERE / "study-v2.toml"), tmp_path).older()
+    assert len(older) == 4
+    for row in older:
+        assert "exposed by another search" in row["would_differ"]
+        assert ("scored on the mosaic" in row["would_differ"]) == (row["cfa"] == "RGGB")

@@ -112,3 +112,20 @@ def test_a_design_does_not_win_by_having_more_light(write_study):
     assert bright.endswith("optical, with 32.0 dB PU21-PSNR.")
     assert dark.endswith("time, with 22.1 dB PU21-PSNR.")
     assert [s.behind.mean for s in standings if s.behind] == pytest.approx([2, 2])
+
+
+def test_a_design_does_not_win_by_having_an_easier_truth(write_study):
+    study = load_study(write_study('methods = "blur"\nflares = [0, 0.1]\ncfas = ["mono", "RGGB"]'))
+    rows = invented_rows(study, lambda row: 30 + 50 * row["flare"] + 4 * (row["cfa"] == "mono"))
+    assert [standing.behind for standing in rank(study, rows)] == [None] * 8
+    assert len(sweep_verdicts(study, rank(study, rows))) == 4
+
+
+def test_among_designs_the_headline_sets_the_mask_against_the_best_rival(write_study):
+    study = load_study(write_study('methods = "blur"\ndesigns = ["filter-mask", "lofic"]'))
+    gains = {"filter-mask": 1, "lofic": 3}
+    rows = invented_rows(study, lambda row: 30 + gains[row["design"]] * (row["method"] == "blur"))
+    ((winner, worth),) = sweep_verdicts(study, rank(study, rows))
+    assert "lofic" in winner
+    assert "filter-mask · shuffled · 1, 16, is 2.0 ± 0.0 dB behind it" in worth
+    assert "Against design" in sweep_page(study, rows, [])
