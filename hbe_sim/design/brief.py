@@ -44,11 +44,11 @@ class Brief:
         """The stops that a design covers, with its camera's faults."""
         return dynamic_range(design, min_snr=self.min_snr, exposure_time=self.unit_time(design))
 
-    def profile(self, scene: Array) -> SceneProfile:
+    def profile(self, scene: Array, conditions: Conditions | None = None) -> SceneProfile:
         """Of the scene as densely as the sensor samples one colour."""
         colours = len(self.sensor.cfa.filters) if self.sensor.cfa else 1
         step = round(math.sqrt(colours)) * self.sensor.binning
-        truth = Contender(scene, self.sensor, self.conditions).truth
+        truth = Contender(scene, self.sensor, conditions or self.conditions).truth
         return SceneProfile.of(Cfa.sample(truth, None)[::step, ::step])
 
     def predict(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hbe_sim.base.errors import HbeError, InputError, UnsupportedError
 from hbe_sim.base.progress import Progress, portion
-from hbe_sim.base.spelling import parse_integer, parse_number, parse_positive
+from hbe_sim.base.spelling import find_name, parse_integer, parse_number, parse_positive
 from hbe_sim.design.brief import Brief
 from hbe_sim.design.levels import LevelChoice, check_request, search_levels, shortlist_of
 from hbe_sim.design.results import Candidate, Recommendation
@@ -48,6 +48,7 @@ def search_design(
     cfa: str | None = None,
     mechanism: str | None = None,
     conditions: Conditions | None = None,
+    own_conditions: Mapping[str, Conditions] | None = None,
     shutter_time: float | str | None = None,
     motion: Motion | None = None,
     correct_faults: bool = False,
@@ -77,6 +78,9 @@ def search_design(
         The design's `dynamic_range` at ``min_snr`` dB must be at least ``stops``.
     conditions, shutter_time, motion, seed
         As for `compare`. The exposure cannot be fixed, since each candidate needs its own.
+    own_conditions
+        By a scene's name, conditions that hold for it in the place of ``conditions``, such as its
+        `scene_conditions`.
     max_levels
         The most levels that a mask may have.
     shortlist, patterns
@@ -93,8 +97,10 @@ def search_design(
         The ranking, the best design and its gain on the held-out scenes.
     """
     sensor = design_of(camera, mask="none", levels=(1,), cfa=cfa, mechanism=mechanism)
-    shot = conditions_of(conditions, shutter_time=shutter_time, motion=motion, seed=seed)
-    if shot.is_fixed:
+    parts = {"shutter_time": shutter_time, "motion": motion, "seed": seed}
+    shot = conditions_of(conditions, **parts)
+    shots = {name: conditions_of(own, **parts) for name, own in (own_conditions or {}).items()}
+    if any(each.is_fixed for each in (shot, *shots.values())):
         raise InputError("each candidate needs its own exposure; give a shutter time instead")
     wanted = 0.0 if stops is None else parse_positive(stops, "the range in stops")
     brief = Brief(sensor, shot, wanted, parse_number(min_snr, "the least SNR"), correct_faults)
@@ -106,12 +112,13 @@ def search_design(
     check_request(brief, most)
     entry, settings = get_method(method), dict(options or {})
     for_plain = treatments_of([entry], settings, [PLAIN_SENSOR])[1].options
-    names = _accepted_patterns(patterns, entry, sensor.camera, sensor.cfa)
+    names = _accepted_patterns(patterns, entry, sensor.camera, sensor.binned().cfa)
     searched, unseen = split_scenes(
         _named(scenes, "scene"), _named(held_out, "held-out scene"), wanted
     )
+    shots = {find_name(name, [*searched, *unseen], "scene"): own for name, own in shots.items()}
 
-    profiles = [brief.profile(scene) for scene in searched.values()]
+    profiles = [brief.profile(scene, shots.get(name, shot)) for name, scene in searched.items()]
     covering = (
         choice
         for choice in search_levels(profiles, brief, most)
@@ -126,20 +133,22 @@ def search_design(
 
     def play(design: Design, is_seen: bool, is_plain: bool) -> dict[str, Entry]:
         """By scene, the design's entry or that of its plain sensor."""
-        results = run_contest(
-            design,
-            searched if is_seen else unseen,
-            shot,
-            methods=[] if is_plain else [entry],
-            options=for_plain if is_plain else settings,
-            baselines=[PLAIN_SENSOR] * is_plain,
-            pixels=budget * (1 if is_seen else _HELD_OUT_FACTOR),
-            correct_faults=correct_faults,
-            threads=threads,
-            progress=portion(progress, next(steps), total),
-            cancel=cancel,
-        )
-        entries = {name: result.entries[0] for name, result in results.items()}
+        field, entries = searched if is_seen else unseen, {}
+        watch = portion(progress, next(steps), total)
+        for index, (name, scene) in enumerate(field.items()):
+            (entries[name],) = run_contest(
+                design,
+                {name: scene},
+                shots.get(name, shot),
+                methods=[] if is_plain else [entry],
+                options=for_plain if is_plain else settings,
+                baselines=[PLAIN_SENSOR] * is_plain,
+                pixels=budget * (1 if is_seen else _HELD_OUT_FACTOR),
+                correct_faults=correct_faults,
+                threads=threads,
+                progress=portion(watch, index, len(field)),
+                cancel=cancel,
+            )[name].entries
         if failed := [e.status for e in entries.values() if not e.scores]:
             raise HbeError(f"{entry.name} {failed[0]}")
         return entries

@@ -124,8 +124,9 @@ def test_the_gain_is_what_the_saved_design_gives_on_the_held_out_scene(camera, a
     scores = []
     for sensor, options in [(design, fast), (papers, fast), (design.plain(), fast)]:
         best = hbe_sim.best_exposure(scene, sensor, hbe_sim.Conditions(seed=3), options=options)
-        result = hbe_sim.reconstruct(hbe_sim.photograph(scene, sensor, best), **options)
-        scores.append(hbe_sim.score(result.irradiance, scene).pu21_psnr)
+        shot = hbe_sim.photograph(scene, sensor, best)
+        picture = hbe_sim.develop(hbe_sim.reconstruct(shot, **options), shot)
+        scores.append(hbe_sim.score(picture, scene).pu21_psnr)
     assert found.gain_over_paper == pytest.approx(scores[0] - scores[1], abs=1e-3)
     assert found.gain_over_plain == pytest.approx(scores[0] - scores[2], abs=1e-3)
     assert found.gain_over_plain > 3

@@ -1,7 +1,8 @@
 """``hbe-sim design``: which mask and which levels, for a camera and a range or some scenes."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,12 +18,9 @@ from hbe_sim.cli.columns import print_table, printable
 from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.shot_flags import ShotFlags, with_shot_flags
 
-if TYPE_CHECKING:
-    from hbe_sim.base.arrays import Array
-
 
 def register(app: typer.Typer) -> None:
-    searched = "mask levels mask_settings design exposure_time exposure_stops"
+    searched = "mask levels mask_settings exposure_time exposure_stops"
     of_one_scene = "object velocity crop transfer"
     app.command("design")(with_shot_flags(design, *searched.split(), *of_one_scene.split()))
 
@@ -85,7 +83,7 @@ def design(
 
     A noise model picks promising exposure levels, and the share of the pixels for each. The best
     few are then simulated, reconstructed and ranked. The winner is compared with a plain sensor
-    on scenes that the search did not see.
+    on scenes that the search did not see. Of a --design, everything but its mask is kept.
 
     Example: hbe-sim design --stops 18
     """
@@ -93,18 +91,28 @@ def design(
     from hbe_sim.design.report import DESIGN, ranking_table, write_design_report
     from hbe_sim.design.search import search_design
     from hbe_sim.reports.files import check_report_folder
+    from hbe_sim.simulation.scenes.reading import read_scene, scene_conditions
 
     inputs = [*(scenes or ()), *(held_out or ()), *shot.files()]
     check_report_folder(output, inputs)
     protect_inputs(output / DESIGN, inputs)
-    sensor = shot.sensor()
+    sensor, searched, unseen = shot.sensor(), _named(scenes), _named(held_out)
+    own = {
+        name: shot.conditions(source)
+        for name, source in (searched | unseen).items()
+        if scene_conditions(source).is_timed
+    }
+    for name, conditions in own.items():  # scenes with no unit are lit as brightly as this one
+        median = conditions.luminances(read_scene((searched | unseen)[name]))["median"]
+        shot = replace(shot, luminance=shot.luminance or f"{median:.2g}")
     with progress_bar("Searching") as progress:
         found = search_design(
             sensor,
-            _read(scenes),
+            {name: read_scene(source) for name, source in searched.items()},
             stops=stops,
             min_snr=min_snr,
-            held_out=_read(held_out),
+            held_out={name: read_scene(source) for name, source in unseen.items()},
+            own_conditions=own,
             conditions=shot.conditions(),
             correct_faults=correct_faults,
             max_levels=max_levels,
@@ -122,13 +130,8 @@ def design(
     say(f"Saved {output / DESIGN} for `hbe-sim simulate --design`. Open {report.absolute()}")
 
 
-def _read(sources: list[str] | None) -> dict[str, "Array"]:
+def _named(sources: list[str] | None) -> dict[str, str]:
     """Scenes by their file names, or by their paths where two names are alike."""
-    from hbe_sim.simulation.scenes.reading import read_scene
-
     paths = {source: Path(source).name for source in sources or ()}
     names = list(paths.values())
-    return {
-        name if names.count(name) == 1 else source: read_scene(source)
-        for source, name in paths.items()
-    }
+    return {name if names.count(name) == 1 else source: source for source, name in paths.items()}
