@@ -1,82 +1,65 @@
-"""What the search for each contender's exposure loses against a full scan, and what it costs.
+"""What the search for each contender's exposure loses against a scan of the whole frame.
 
 python benchmarks/exposure_search.py [SCENE]...
 
-The scan reconstructs the whole frame at every quarter stop, outwards from the search's answer,
-until the score has fallen by 1 dB on each side.
+The scan goes outwards from the search's answer in quarter stops, for a stop on each side, and then
+in half stops until the score is 1 dB under its best. It runs each method's default preset.
 """
 
 import argparse
-import itertools
 import time
-from unittest import mock
 
 import numpy as np
 
 import hbe_sim
-from hbe_sim.evaluation.contenders import Contender, Treatment
-from hbe_sim.evaluation.exposures import ExposureSearch
 
+SCENES = ["builtin:studio", "builtin:interior", "builtin:arena"]
+PART = np.s_[128:320, 64:448]  # more than twice the pixels that a trial of the search sees
 FALL = 1.0
+CAMERA = hbe_sim.load_camera()
+CONTENDERS = {
+    "Plain sensor": (hbe_sim.Design(CAMERA, "none", (1,)), "hbe"),
+    "Regular 1, 16": (hbe_sim.Design(CAMERA, "regular", (1, 16)), "hbe"),
+    "The paper's mask": (hbe_sim.Design(CAMERA, "random", (1, 8, 64, 512)), "hbe"),
+    "The same, Schöberl": (hbe_sim.Design(CAMERA, "random", (1, 8, 64, 512)), "schoberl"),
+    "Split pixel, colour": (hbe_sim.load_design("split-pixel"), "hbe"),
+}
 
 
-def loss(contender: Contender, treatment: Treatment) -> float:
-    found = ExposureSearch(contender).best(treatment)
+def loss_and_cost(scene, design, method):
+    """The dB lost, and the search's processor time over that of one run at a given exposure."""
+    start = time.process_time()
+    found = hbe_sim.best_exposure(scene, design, method=method)
+    searched, times = time.process_time() - start, []
 
-    def score(stops: float) -> float:
-        shots = contender.shoot(found.seconds * 2**stops)
-        return hbe_sim.score(treatment.run(shots).irradiance, shots[0].truth).pu21_psnr
+    def score(stops):
+        start = time.process_time()
+        shot = hbe_sim.photograph(
+            scene, design, found.replace(exposure_time=found.exposure_time * 2**stops)
+        )
+        picture = hbe_sim.develop(hbe_sim.reconstruct(shot, method), shot)
+        times.append(time.process_time() - start)
+        return hbe_sim.score(picture, hbe_sim.true_picture(scene, design, found)).pu21_psnr
 
     ours = best = score(0)
-    for step in (0.25, -0.25):
-        for stops in itertools.count(step, step):
-            best = max(best, here := score(stops))
+    for side in (1, -1):
+        for stops in np.r_[0.25:1:0.25, 1:12:0.5]:
+            best = max(best, here := score(side * stops))
             if here < best - FALL:
                 break
-    return best - ours
+    return best - ours, searched / np.median(times)
 
 
-def cost(scene: np.ndarray) -> float:
-    """The CPU time of the searches in a default comparison, over that of all the rest."""
-    spent = []
-
-    def timed(function):
-        def run(*arguments):
-            start = time.process_time()
-            result = function(*arguments)
-            spent.append(time.process_time() - start)
-            return result
-
-        return run
-
-    hbe_sim.compare(scene[:96, :96])  # compiles
-    with (
-        mock.patch.object(ExposureSearch, "best", timed(ExposureSearch.best)),
-        mock.patch.object(Contender, "profile", timed(Contender.profile)),
-    ):
-        timed(hbe_sim.compare)(scene)
-    *searches, whole = spent
-    return sum(searches) / (whole - sum(searches))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenes", nargs="*", default=["builtin:studio", "builtin:interior"])
-    parser.add_argument("--cost-only", action="store_true")
-    arguments, camera = parser.parse_args(), hbe_sim.load_camera()
-    hbe, schoberl = Treatment(hbe_sim.get_method("hbe")), Treatment(hbe_sim.get_method("schoberl"))
-    print("| Scene | Added time | HBE, 1, 16 | HBE, paper's mask | Schöberl | Plain | Bracket |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for name in arguments.scenes:
-        scene = hbe_sim.read_scene(name)
-        two, four = (
-            Contender.of(scene, hbe_sim.Design(camera, *mask), hbe_sim.Conditions())
-            for mask in [("regular", (1, 16)), ("random", (1, 8, 64, 512))]
-        )
-        pairs = [(two, hbe), (four, hbe), (four, schoberl)]
-        pairs += [(two.plain(None), hbe), (two.bracket(None), hbe)]
-        losses = [] if arguments.cost_only else [f"{loss(*pair):.2f} dB" for pair in pairs]
-        print(f"| {name.split('/')[-1]} | {cost(scene):.0%} | {' | '.join(losses)} |", flush=True)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("scenes", nargs="*", default=SCENES)
+    scenes = [hbe_sim.read_scene(name)[PART] for name in parser.parse_args().scenes]
+    print("| Contender | Mean loss | Worst loss | Time, in reconstructions |\n|---|--:|--:|--:|")
+    for name, (design, method) in CONTENDERS.items():
+        hbe_sim.best_exposure(scenes[0][:48, :48], design, method=method)  # compiles
+        losses, costs = zip(*(loss_and_cost(s, design, method) for s in scenes), strict=True)
+        cells = f"{np.mean(losses):.2f} dB | {max(losses):.2f} dB | {np.median(costs):.1f}"
+        print(f"| {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from hbe_sim.base.spelling import parse_positive
 from hbe_sim.evaluation.contenders import Contender, Exposure, Treatment
 from hbe_sim.evaluation.metrics import WHITE_LUMINANCE, WHITE_PERCENTILE, scene_white
 from hbe_sim.evaluation.windows import Sample
+from hbe_sim.model.mechanism import TIME
 from hbe_sim.model.method import Method
 from hbe_sim.registry.discovery import get_method
 from hbe_sim.simulation.conditions import Conditions
@@ -32,6 +33,7 @@ _WINDOW_SIDE = 40  # pixels
 _TRIAL_PIXELS = 20 * _WINDOW_SIDE**2
 _STEPS_PER_STOP = 8
 _MOST_TRIALS = 20
+_FURTHEST_PERIOD = 16  # times the best exposure; a read that needs more cannot catch a whole pulse
 # A method may recover clipped light, so clipping is never blamed for more than this of its error.
 _MOST_CLIPPING = 0.9
 
@@ -105,20 +107,34 @@ def search_exposure(
         lost = min(1, _MOST_CLIPPING * error / clipping) if clipping else 1
         return lost, math.log(error - lost * clipping)
 
+    def errors_at(stops: Array, trials: Mapping[float, tuple[float, float]]) -> Array:
+        tried = sorted(trials)
+        lost, others = np.transpose([trials[at] for at in tried])
+        clipping = sample.clipping(full_scale / (automatic * 2**stops))[1]
+        return np.asarray(
+            np.interp(stops, tried, lost) * clipping + np.exp(_curve(tried, others, stops))
+        )
+
     def best_with(gain: float) -> tuple[float, Exposure]:
         """The next trial is at the lowest point of the curve, until that has been tried."""
         trials = {stops: trial(stops, gain) for stops in first}
         while True:
-            tried = sorted(trials)
-            stops = np.arange(tried[0] - 1, tried[-1] + 1.01, 1 / _STEPS_PER_STOP).clip(max=top)
-            lost, others = np.transpose([trials[at] for at in tried])
-            clipping = sample.clipping(full_scale / (automatic * 2**stops))[1]
-            errors = np.interp(stops, tried, lost) * clipping + np.exp(_curve(tried, others, stops))
-            best = float(stops[errors.argmin()])
-            is_known = min(abs(best - at) for at in tried) < 1.5 / _STEPS_PER_STOP
+            stops = np.arange(min(trials) - 1, max(trials) + 1.01, 1 / _STEPS_PER_STOP).clip(
+                max=top
+            )
+            best = float(stops[errors_at(stops, trials).argmin()])
+            is_known = min(abs(best - at) for at in trials) < 1.5 / _STEPS_PER_STOP
             if is_known or len(trials) >= _MOST_TRIALS:
-                return errors.min(), exposure_at(best, gain)
+                break
             trials[best] = trial(best, gain)
+        if contender.conditions.flicker:  # the curve is not smooth, so only a trial is believed
+            seconds = exposure_at(best, gain).seconds
+            steady = [time for time in _whole_periods(contender, seconds) if time <= longest]
+            places = {round(math.log2(time * gain / automatic), 6) for time in steady}
+            trials |= {at: trial(at, gain) for at in places - trials.keys()}
+            stops = np.array(list(trials))
+        errors = errors_at(stops, trials)
+        return errors.min(), exposure_at(float(stops[errors.argmin()]), gain)
 
     try:
         error, best = best_with(1.0)
@@ -132,6 +148,19 @@ def search_exposure(
     except HbeError:  # the reconstruction of the whole frame will say what is wrong
         return exposure_at(min(top, 0), 1.0)
     return best
+
+
+def _whole_periods(contender: Contender, seconds: float) -> set[float]:
+    """Exposure times near ``seconds`` at which some read gathers a whole number of lamp pulses."""
+    design, flicker = contender.design, contender.conditions.flicker
+    assert flicker is not None
+    levels = contender.levels if design.mechanism == TIME else contender.ratios
+    reads = {level * time for level in levels for time in [r.time for r in design.readouts] or [1]}
+    rates = [flicker.frequency * read for read in reads]
+    times = (
+        max(whole(seconds * rate), 1) / rate for rate in rates for whole in (math.floor, math.ceil)
+    )
+    return {time for time in times if time < _FURTHEST_PERIOD * seconds}
 
 
 def _curve(places: list[float], values: Array, at: Array) -> Array:

@@ -145,7 +145,8 @@ def conditions_sentence(conditions: Conditions) -> str:
         rule = f"the design at the given exposure, and any baseline at its best {limit}"
     else:
         rule = f"each sensor at its best exposure {limit or 'and no limit on shutter time'}"
-    return f"This holds for {scene}, with {rule}."
+    luck = " Each score is of one frame, and another seed catches the lamps at another moment."
+    return f"This holds for {scene}, with {rule}.{luck * bool(flicker)}"
 
 
 def exposure_text(entry: Entry, comparison: Comparison) -> str:

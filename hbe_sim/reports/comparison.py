@@ -79,7 +79,7 @@ def _page(comparison: Comparison, measured: Measurements) -> str:
         comparison=comparison,
         capture=capture,
         verdict=[*verdict(comparison), *measured.sentences()],
-        plots=trade_plots(comparison, not measured)
+        plots=trade_plots(comparison, with_errors=not measured)
         | measured.plots(comparison, line_styles(comparison)),
         timed=is_timed(comparison),
         facts=_facts(comparison),
@@ -173,6 +173,9 @@ def _facts(comparison: Comparison) -> dict[str, str]:
     if comparison.is_of_designs:
         cameras = dict.fromkeys(entry.capture.camera.name for entry in comparison.entries)
         facts = {"Camera" + "s" * (len(cameras) > 1): ", ".join(cameras)}
+        results = ((e.reconstruction, e.options) for e in comparison.entries)
+        how = dict.fromkeys(f"{r.method} {settings_text(options)}" for r, options in results if r)
+        facts["Reconstruction"] = ", ".join(map(str.strip, how))
     if shown := comparison.luminances:
         parts = (f"{name} {float(f'{value:.2g}'):,.10g}" for name, value in shown.items())
         facts["Luminance in cd/m²"] = ", ".join(parts)
@@ -199,12 +202,17 @@ def score_table(comparison: Comparison, measured: Measurements) -> Table:
         Column("Mosaic's PU21-PSNR", _mosaic_score, "{:.2f}", max, True),
         Column("Seconds", lambda e: e.seconds, "{:.2f}"),
     ]
-    of_designs = [Column("Bits a pixel", lambda e: e.bits_per_pixel, "{:g}")]
+    of_designs = [Column("Bits", lambda e: e.bits_per_pixel, "{:g}")]
     columns = [
         Column("Design" if comparison.is_of_designs else "Method", lambda e: e.title),
-        Column("Mask", _about),
+        Column("Mask", _mask_of if comparison.is_of_designs else _about),
         Column("Shutter" if is_timed(comparison) else "Exposure", shutter),
-        Column("Clipped", lambda e: e.scores and percent_text(e.clipped_share), "{}"),
+        Column(
+            "Clipped",
+            lambda e: e.scores and percent_text(e.clipped_share),
+            "{}",
+            is_detail=bool(measured),
+        ),
         Column("PU21-PSNR", lambda e: e.scores and e.scores.pu21_psnr, "{:.2f}", max),
         Column("Over plain", gain, "{:+.2f}"),
         Column("CIEDE2000", lambda e: e.ciede2000, "{:.2f}", min),
@@ -220,6 +228,10 @@ def _mosaic_score(entry: Entry) -> float | None:
     return (
         entry.mosaic_scores.pu21_psnr if entry.mosaic_scores and entry.truth is not None else None
     )
+
+
+def _mask_of(entry: Entry) -> str:
+    return f"{entry.mask} {levels_text(entry.capture.levels, ':')}" if entry.has_mask else "none"
 
 
 def _about(entry: Entry) -> str:

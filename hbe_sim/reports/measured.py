@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hbe_sim.base.errors import Cancelled, HbeError
 from hbe_sim.base.progress import Progress
-from hbe_sim.evaluation.contenders import BRACKET
+from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.results import Comparison, Entry
 from hbe_sim.measures.edge import Resolution
 from hbe_sim.measures.measures import LightCurves, Measures
@@ -50,7 +50,8 @@ class Measurements(dict[Entry, Measured]):
         self.gaps: dict[str, list[str]] = {}
         if wanted is None:
             wanted = comparison.is_of_designs or bool(getattr(comparison.conditions, "flicker", 0))
-        entries = [e for e in comparison.entries if e.scores and e.method != BRACKET and wanted]
+        plain = [e for e in comparison.entries if e.scores and e.method == PLAIN_SENSOR]
+        entries = comparison.ranking + plain if wanted else []
         for index, entry in enumerate(entries, 1):
             try:
                 self[entry] = _measure(entry, comparison)
@@ -77,7 +78,7 @@ class Measurements(dict[Entry, Measured]):
             Column("Lamp seen", cell("detection_index"), "{:.0%}"),
             Column("Lamp steady", cell("mitigation_probability"), "{:.0%}", is_detail=True),
             Column("Lamp's flicker", cell("modulation_index"), "{:.2f}", is_detail=True),
-            Column("Frame noise", cell("frame_noise"), "{:.1%}", min),
+            Column("Frame noise", cell("frame_noise"), "{:.1%}", min, True),
         ]
 
     def sentences(self) -> list[str]:

@@ -37,20 +37,18 @@ def line_styles(comparison: Comparison) -> dict[Entry, dict[str, Any]]:
     return {entry: {"color": colour} for entry, colour in colours} | dict(dashes)
 
 
-def trade_plots(comparison: Comparison, with_snr: bool) -> dict[str, str]:
-    """Those of ``bands``, ``snr`` and ``shutter`` that can be drawn, as sources of images."""
+def trade_plots(comparison: Comparison, with_errors: bool) -> dict[str, str]:
+    """Those of ``shutter``, and ``with_errors`` ``bands`` and ``snr``, that can be drawn."""
     styles = {entry: style for entry, style in line_styles(comparison).items() if entry.bands}
     figures = {"shutter": _shutter_plot(comparison)} if comparison.shutter_scan else {}
-    if styles and (truth := comparison.capture.truth) is not None:
-        figures["bands"] = _band_plot(styles, truth, comparison, 6 if with_snr else 11)
-        figures |= {"snr": _snr_plot(styles, truth)} if with_snr else {}
+    if with_errors and styles and (truth := comparison.capture.truth) is not None:
+        figures["bands"] = _band_plot(styles, truth, comparison)
+        figures["snr"] = _snr_plot(styles, truth)
     return {name: legend_uri(figure) for name, figure in figures.items()}
 
 
-def _band_plot(
-    styles: Mapping[Entry, Any], truth: Array, comparison: Comparison, width: float
-) -> Figure:
-    figure, axes = new_plot(width, 4)
+def _band_plot(styles: Mapping[Entry, Any], truth: Array, comparison: Comparison) -> Figure:
+    figure, axes = new_plot(6, 4)
     for entry, style in styles.items():
         middles, snr = zip(*(((b.low + b.high) / 2, b.snr) for b in entry.bands), strict=True)
         axes.plot(middles, snr, marker="o", markersize=4, label=literal(entry.title), **style)

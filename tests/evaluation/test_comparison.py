@@ -390,6 +390,7 @@ def test_the_command_line_starts_from_a_scenes_own_conditions(changes):
 def test_several_designs_make_one_table_with_their_measures(cli, tmp_path):
     np.save(scene := tmp_path / "scene.npy", SCENE)
     flags = ["--luminance", "indoors", "--shutter", "1/60", "--cfa", "mono", "-o", tmp_path / "out"]
+    flags += ["--levels", "1,16"]  # the mask's own; the others must stay without one
     done = cli("compare", scene, "--design", "filter-mask,dual-gain", "--design", "lofic", *flags)
     rows = {row["design"]: row for row in read_rows(tmp_path / "out")[:3]}
     assert [row["bits_per_pixel"] for row in rows.values()] == ["14", "28", "28"]

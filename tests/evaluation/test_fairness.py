@@ -17,7 +17,7 @@ def lamps():
 def score_at(scene, design, conditions, method, **options):
     capture = hbe_sim.photograph(scene, design, conditions)
     result = hbe_sim.reconstruct(capture, method, **options)
-    return hbe_sim.score(result.irradiance, capture.truth).pu21_psnr
+    return hbe_sim.score(hbe_sim.develop(result, capture), capture.truth).pu21_psnr
 
 
 @pytest.mark.parametrize(
@@ -159,3 +159,11 @@ def test_the_search_shortens_an_exposure_that_dark_current_would_ruin(camera, la
         for stops in range(-12, 1)
     ]
     assert score_at(lamps, design, found, "hbe", preset="fast") > max(scan) - 0.3
+
+
+def test_under_pulsed_light_the_search_finds_a_whole_number_of_pulses(camera):
+    """Any other time gathers too much or too little of the light, whatever the phase."""
+    scene = 2e5 * (2 + np.sin(np.arange(48) / 5)) * np.ones((48, 1))
+    pulsed = Conditions(shutter_time=1 / 60, flicker=hbe_sim.Flicker(97, duty=0.5, phase=0.3))
+    found = hbe_sim.best_exposure(scene, Design(camera, "none", (1,)), pulsed, "bicubic")
+    assert found.exposure_time == pytest.approx(1 / 97, rel=1e-4)

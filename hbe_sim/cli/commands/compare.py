@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,9 @@ from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.flag_groups import with_flag_groups
 from hbe_sim.cli.frame_flags import FrameFlags
 from hbe_sim.cli.shot_flags import ShotFlags
+
+if TYPE_CHECKING:
+    from hbe_sim.simulation.design import Design
 
 
 def register(app: typer.Typer) -> None:
@@ -38,7 +41,8 @@ def compare(
             "--designs",
             metavar="NAME",
             help="A design from `hbe-sim list designs`, or a TOML file. Repeat it, or give a list "
-            "such as split-pixel,lofic, to compare designs. Other flags override each of them.",
+            "such as split-pixel,lofic, to compare designs. Other flags override each of them, but "
+            "--levels leaves one without a mask as it is.",
         ),
     ] = None,
     *,
@@ -164,6 +168,15 @@ def _listed(text: str) -> list[str]:
     return [text] if is_file else [name.strip() for name in text.split(",") if name.strip()]
 
 
+def _sensor(shot: ShotFlags, name: str, has_rivals: bool) -> "Design":
+    """Among several designs, only --mask puts a mask on one that has none."""
+    from hbe_sim.simulation.design import load_design
+
+    if has_rivals and shot.mask is None and load_design(name).mask == "none":
+        shot = dataclasses.replace(shot, levels=None, mask_settings=None, mechanism=None)
+    return dataclasses.replace(shot, design=Path(name)).sensor()
+
+
 def _subject(
     source: str, shot: ShotFlags, designs: list[str], known: FrameFlags, raw: bool
 ) -> dict[str, Any]:
@@ -178,7 +191,7 @@ def _subject(
     if not (raw or is_laid_out or is_never_a_scene(source)):
         scene = shot.read_scene(source)
         sensors = {
-            label: dataclasses.replace(shot, design=Path(name)).sensor()
+            label: _sensor(shot, name, len(designs) > 1)
             for name, label in zip(designs, design_labels(designs), strict=True)
         }
         return {
