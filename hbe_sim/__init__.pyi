@@ -18,9 +18,9 @@ from .benchmark.training import TrainingPairs as TrainingPairs
 from .cameras.brackets.bracket import Bracket as Bracket
 from .cameras.brackets.reading import compose as compose
 from .cameras.brackets.reading import read_bracket as read_bracket
-from .cameras.calibration.measuring import Calibration as Calibration
 from .cameras.calibration.measuring import calibrate as calibrate
 from .cameras.calibration.measuring import measure_sensor as measure_sensor
+from .cameras.calibration.result import Calibration as Calibration
 from .cameras.frames.masks.finding import find_mask as find_mask
 from .cameras.frames.masks.found import FoundMask as FoundMask
 from .cameras.frames.opening import examine_capture as examine_capture

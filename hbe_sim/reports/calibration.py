@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hbe_sim.base.arrays import Array
-from hbe_sim.cameras.calibration.measuring import Calibration
 from hbe_sim.cameras.calibration.nonuniformity import Patterns
+from hbe_sim.cameras.calibration.result import Calibration
 from hbe_sim.reports.pages import MUTED, PALETTE, figure_uri, new_plot, render_page
 from hbe_sim.restoration.correction import has_faults
 
@@ -123,7 +123,7 @@ def figures(calibration: Calibration) -> list[tuple[str, str, str]]:
 
 def _levels(calibration: Calibration) -> str | None:
     if calibration.mosaic_is_assumed:
-        return "none; the 2 x 2 pattern was taken for colour filters (if not, give --cfa mono)"
+        return "none; the pattern was taken for colour filters (if not, give --cfa mono)"
     if calibration.mask is None:
         return None
     levels, counts = np.unique(calibration.mask, return_counts=True)

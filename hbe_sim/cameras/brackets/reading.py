@@ -31,6 +31,7 @@ from hbe_sim.cameras.brackets.exposure_ratios import (
     in_common_range,
     rough_ratio,
 )
+from hbe_sim.cameras.brackets.linearity import doubt_of_linearity
 from hbe_sim.cameras.calibration.series import list_files
 from hbe_sim.cameras.frames.black_level import black_from_bracket
 from hbe_sim.cameras.frames.opening import (
@@ -127,6 +128,7 @@ def read_bracket(
         dataclasses.replace(shot, reading=dataclasses.replace(shot.reading, capture=capture))
         for shot, capture in zip(shots, captures, strict=True)
     ]
+    _warn_of_curve(shots)
     motions = _motions(shots, lambda share: tell(0.3 + 0.3 * share))
     found = _describe(shots, motions)
     _warn_of_tags(found)
@@ -233,11 +235,10 @@ def _with_one_camera(readings: list[Reading], camera: Camera | None) -> list[Cap
         common = with_camera(common.changed(raw=raws[-1]), camera)
     elif common.is_assumed("black_level"):
         common = with_estimated_black(common, black_from_bracket(raws, saturation), "the bracket")
-    alike = [dataclasses.replace(common.capture, raw=raw) for raw in raws]
     if camera is None and "gain" in common.capture.camera.assumed:
-        estimated, _ = with_estimated_noise(alike, "the bracket")
-        alike = [dataclasses.replace(capture, camera=estimated) for capture in alike]
-    return alike
+        alike = [dataclasses.replace(common.capture, raw=raw) for raw in raws]
+        common = with_estimated_noise(common, "the bracket", alike)
+    return [dataclasses.replace(common.capture, raw=raw) for raw in raws]
 
 
 def _at_black_of(model: Capture, shot: Capture) -> Array:
@@ -294,6 +295,17 @@ def _checked(ratio: float | None, darker: _Shot, brighter: _Shot) -> float:
     return ratio
 
 
+def _warn_of_curve(shots: Sequence[_Shot]) -> None:
+    camera = shots[0].capture.camera
+    span = camera.saturation - camera.black_level
+    if doubt := doubt_of_linearity([shot.brightness for shot in shots], span):
+        _warn(
+            f"the frames do not look linear: {doubt}, so the measured levels may be wrong; give "
+            "the sensor's own values, with no gamma or denoising, or a companded sensor's knee "
+            f"points with --decompand, and check the black level of {camera.black_level:g} DN"
+        )
+
+
 def _warn_of_tags(frames: Sequence[BracketFrame]) -> None:
     for darker, brighter in itertools.pairwise(frames):
         if darker.tagged_level and brighter.tagged_level:
@@ -303,7 +315,8 @@ def _warn_of_tags(frames: Sequence[BracketFrame]) -> None:
                 _warn(
                     f"{brighter.name} is {measured:.3g} times as exposed as {darker.name}, but "
                     f"their exposure times say {tagged:.3g}; the measured ratio is used, so check "
-                    "whether the light or the aperture changed"
+                    "that the light and the aperture stayed the same, and that the values are "
+                    "linear"
                 )
 
 

@@ -188,7 +188,7 @@ def _groups(index: Array, levels: Array, colours: Array, lit: Array) -> Groups:
     apart = np.arange(count)[:, None] - present
     numbers = np.append((abs(apart) + count * (apart % filters > 0)).argmin(1), len(present))
     numbers = numbers.astype(np.uint8)
-    return Groups(numbers[pairs], levels[present // filters])
+    return Groups(numbers[pairs], levels[present // filters], present % filters)
 
 
 def _sample(values: Array) -> Array:

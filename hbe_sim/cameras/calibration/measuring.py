@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,83 +18,24 @@ from hbe_sim.base.progress import Progress
 from hbe_sim.base.spelling import parse_integer
 from hbe_sim.cameras.calibration import photon_transfer as transfer
 from hbe_sim.cameras.calibration.mask_survey import Survey, measure_mask, survey
-from hbe_sim.cameras.calibration.nonuniformity import Patterns, measure_patterns
+from hbe_sim.cameras.calibration.nonuniformity import measure_patterns
 from hbe_sim.cameras.calibration.photon_transfer import Stack
 from hbe_sim.cameras.calibration.pixel_groups import Groups
+from hbe_sim.cameras.calibration.result import Calibration
 from hbe_sim.cameras.calibration.series import Glance, list_files, sort_into_series
 from hbe_sim.cameras.calibration.series_reader import SMALLEST_SIDE, SeriesReader, centre
-from hbe_sim.cameras.frames.noise_estimate import fit_noise, noise_curve
+from hbe_sim.cameras.frames.noise_estimate import estimate_noise
 from hbe_sim.cameras.frames.recorded import read_recorded
 from hbe_sim.cameras.frames.saturation import code_step
-from hbe_sim.io.captures import CAPTURE_SUFFIXES
 from hbe_sim.io.emva import Series, is_descriptor, read_descriptor
 from hbe_sim.io.frames import (
-    DUMP_SUFFIXES,
-    FITS_SUFFIXES,
     PICTURE_SUFFIXES,
     FrameOpener,
     frame_files,
+    is_never_a_scene,
 )
 from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera
 from hbe_sim.model.mechanism import GAIN
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A camera and the measurements behind it.
-
-    Attributes
-    ----------
-    camera
-        The measured figures, with the maps of PRNU, the mask and bad pixels. Behind an irregular
-        mask they include the crosstalk and the mask's shift.
-    files
-        The files that were used.
-    signal, variance, fitted
-        The photon transfer curve: DN above black, temporal variance in DN², and whether the gain
-        was fitted to that point.
-    patterns
-        DSNU, PRNU and what was left out of them; None for a rough estimate from one photograph.
-    saturation_capacity
-        Electrons where the variance peaks; None if no flat was bright enough.
-    quantum_efficiency, dark_current
-        Electrons for each photon, and for each second. None where the frames do not show them.
-    mask
-        H x W float32, each pixel's exposure level with the lowest at 1; None for a plain sensor.
-    dark_noise_is_bound
-        The darks vary by too little of a code to be measured, so `dark_noise` is an upper limit.
-    mosaic_is_assumed
-        The frames name no colour filters, but their 2 x 2 pattern was taken for a Bayer mosaic.
-        If it is a mask, give ``cfa="mono"``.
-    mechanism
-        ``"gain"`` if the levels are gains. Flats cannot tell ``"optical"`` from ``"time"``, so it
-        is None for both.
-    """
-
-    camera: Camera
-    files: tuple[Path, ...] = field(repr=False)
-    signal: Array = field(repr=False)
-    variance: Array = field(repr=False)
-    fitted: Array = field(repr=False)
-    patterns: Patterns | None = None
-    saturation_capacity: float | None = None
-    quantum_efficiency: float | None = None
-    dark_current: float | None = None
-    mask: Array | None = field(default=None, repr=False)
-    mechanism: str | None = None
-    dark_noise_is_bound: bool = False
-    mosaic_is_assumed: bool = False
-
-    @property
-    def dark_noise(self) -> float:
-        """The temporal standard deviation in the dark, in DN, rounding included."""
-        return math.sqrt(self.camera.read_variance + ROUNDING_VARIANCE)
-
-    @property
-    def dynamic_range(self) -> float:
-        """Saturation over the signal whose signal-to-noise ratio is 1, in dB, for one level."""
-        threshold = 0.5 + math.hypot(0.5, self.dark_noise / self.camera.gain)
-        return 20 * math.log10((self.saturation_capacity or self.camera.full_well) / threshold)
 
 
 def calibrate(
@@ -152,7 +93,7 @@ def measure_sensor(
             return _from_folder(path, files, reader)
         path = descriptors[0]
     suffix = existing_file(path).suffix.lower()
-    if suffix in (*CAPTURE_SUFFIXES, *DUMP_SUFFIXES, *FITS_SUFFIXES):
+    if is_never_a_scene(path.name):
         return _from_photograph(path, reader)
     if suffix in (*PICTURE_SUFFIXES, ".jpg", ".jpeg", ".exr", ".hdr", ".pfm"):
         raise InputError(f"too few frames: {path} is one picture; give a folder, or a raw file")
@@ -160,6 +101,7 @@ def measure_sensor(
     reader.size = descriptor.shape, f"the frame that {path.name} describes"
     reader.white = 2**descriptor.bits - 1
     series = _paired([replace(one, pages=reader.pages(one.files)) for one in descriptor.series])
+    reader.replace_false_pixels(series)
     return _from_series(series, survey(series, reader), reader, path.resolve().parent.name, (path,))
 
 
@@ -172,6 +114,7 @@ def _from_folder(folder: Path, files: list[Path], reader: SeriesReader) -> Calib
     darks = [entry for entry in series if entry.dark]
     if darks == series or len(darks[0].pages) < 2:
         _paired(series)
+    reader.replace_false_pixels(series)
     found = survey(series, reader)
     if found.has_mask:
         with warnings.catch_warnings():
@@ -203,23 +146,37 @@ def _from_series(
     )
     least = _least_variance(reader.sample(flats[len(flats) // 3].series.pages[0]))
     coarse = bool(groups.average(variances) < least)
-    curve = transfer.fit_curve(flats, darks, groups, saturation - black, coarse=coarse)
+    cfa = reader.cfas[-1]
+    curve = transfer.fit_curve(
+        flats,
+        darks,
+        groups,
+        saturation - black,
+        coarse=coarse,
+        knees=reader.opener.layout.decompand,
+        is_rgb=cfa is not None and cfa.filters == "RGB",
+    )
     if curve.spilled.any():
         kept = [stack.series for stack in (*darks, *itertools.compress(flats, ~curve.spilled))]
         with _without_blooming(len(series) - len(kept)):
             return _from_series(kept, found, reader, name, files, saturation)
-    dark_variance, input_variance = _readout(np.maximum(variances, least), curve.amplified, groups)
+    if curve.knee:
+        saturation, assumed = _last_linear(curve.knee, black), False
+    dark_variance, input_variance = _readout(np.maximum(variances, least), curve, groups)
     with_prnu = masked is None or masked.has_levels
     patterns = measure_patterns(flats, darks, curve, groups, reader, with_prnu=with_prnu)
     _warn_of_gaps(saturation if assumed else None, with_prnu=with_prnu)
 
-    sample, mechanism = reader.first, GAIN if curve.amplified.max() > 1 else None
+    sample, mechanism = reader.first, GAIN if curve.levels_are_gains else None
     assert sample is not None
+    bad = patterns.hot | patterns.dead
+    if reader.false_pixels and bad.shape == sample.pixels.shape:
+        bad |= reader.false_pixels.where
     maps = {
         "prnu_map": patterns.gains,
         "mask_map": masked and masked.mask,
         "mask_mechanism": mechanism,
-        "bad_pixel_map": patterns.hot | patterns.dead if patterns.defects else None,
+        "bad_pixel_map": bad if bad.any() else None,
     }
     camera = Camera(
         name=sample.model or name or Camera.name,
@@ -227,12 +184,13 @@ def _from_series(
         gain=_rounded(curve.gain),
         read_variance=_rounded(dark_variance - ROUNDING_VARIANCE),
         input_noise=_rounded(input_variance**0.5 / curve.gain),
-        black_level=round(max(black - patterns.defect_offset, 0), 2),
+        black_level=round(black - patterns.defect_offset, 2),
         saturation=saturation,
         prnu=_rounded(patterns.prnu),
         dsnu=_rounded(patterns.dsnu),
         colour_matrix=sample.colour_matrix,
         assumed=("saturation",) if assumed else (),
+        layout=_layout(reader, curve.colour_gains),
     ).replace(**masked.leaks if masked else {})
     current = None if growth is None else groups.average(growth / curve.amplified) / curve.gain
     return Calibration(
@@ -266,6 +224,28 @@ def _without_blooming(left_out: int) -> Iterator[None]:
     _warn(f"{cause}, so those gave only the saturation; blooming itself is not measured")
 
 
+def _last_linear(knee: tuple[float, float], black: float) -> float:
+    """The saturation for a sensor whose values bend between these two signals."""
+    linear, bent = (math.floor(black + signal) for signal in knee)
+    _warn(
+        f"the values are not linear: somewhere from {linear} to {bent} DN the noise drops while "
+        f"the signal goes on rising, as companding makes it, so {linear} DN is taken as "
+        "saturation; give the knee points with --decompand (decompand= in Python) to use the rest"
+    )
+    return linear
+
+
+def _layout(reader: SeriesReader, colour_gains: tuple[float, ...] | None) -> dict[str, Any]:
+    """The figures hold for frames that are read as these were, so the camera keeps the settings."""
+    if colour_gains is None:
+        return reader.opener.layout.stated()
+    _warn(
+        "R, G and B have {:g}, {:g} and {:g} times the gain, as after a white balance in the "
+        "camera; the figures hold only while that stays the same".format(*colour_gains)
+    )
+    return reader.opener.layout.stated() | {"colour_gains": colour_gains}
+
+
 def _warn_of_gaps(assumed_saturation: float | None, *, with_prnu: bool) -> None:
     if assumed_saturation is not None:
         _warn(
@@ -297,10 +277,11 @@ def _least_variance(flat: Array) -> float:
     return transfer.LEAST_DARK_VARIANCE * code_step(flat) ** 2
 
 
-def _readout(variances: Array, amplified: Array, groups: Groups) -> tuple[float, float]:
+def _readout(variances: Array, curve: transfer.Curve, groups: Groups) -> tuple[float, float]:
     """The dark variance at the camera's own gain, and the part from before the amplifier."""
+    amplified = curve.amplified
     own = float(np.average(variances, weights=groups.sizes * (amplified == 1)))
-    if amplified.max() == 1:
+    if not curve.levels_are_gains:
         return own, 0.0
     added = groups.average(variances - own) / groups.average(amplified**2 - 1)
     return own, float(np.clip(added, 0, own))
@@ -343,7 +324,13 @@ def _saturation(
 
 def _from_photograph(file: Path, reader: SeriesReader) -> Calibration:
     capture = read_recorded(file, reader.opener).capture
-    points = noise_curve([capture.crop(centre(capture.shape, reader.side))])
+    try:
+        estimate = estimate_noise([capture.crop(centre(capture.shape, reader.side))])
+    except InputError as error:
+        raise InputError(
+            f"the gain cannot be measured, because in {file.name} {error}; "
+            "use a larger or plainer photograph, or flat and dark frames"
+        ) from error
     recorded = capture.camera
     camera = Camera(
         name=recorded.name,
@@ -351,15 +338,17 @@ def _from_photograph(file: Path, reader: SeriesReader) -> Calibration:
         black_level=recorded.black_level,
         saturation=recorded.saturation,
         colour_matrix=recorded.colour_matrix,
-        gain=1,
-        read_variance=0,
+        gain=_rounded(estimate.gain),
+        read_variance=_rounded(estimate.read_variance),
+        assumed=("gain", "read_variance"),
+        layout=_layout(reader, estimate.colour_gains),
     )
     _warn(
         "gain and read variance from one photograph are rough, and PRNU and DSNU are not "
         "measured; calibrate on flat and dark frames for figures to rely on"
     )
-    fitted = np.ones(len(points), bool)
-    return Calibration(fit_noise(points, camera), (file,), points[:, 0], points[:, 1], fitted)
+    fitted = np.ones(len(estimate.signal), bool)
+    return Calibration(camera, (file,), estimate.signal, estimate.variance, fitted)
 
 
 def _rounded(value: float) -> float:

@@ -23,6 +23,9 @@ _CLIPPED_SHARE = 0.005
 _MISFIT = 0.1
 _FULL_SHARE = 0.95  # of saturation: a group with a higher mean has pixels that overflow
 _SPILL, _SPILL_DEVIATIONS = 0.01, 4  # by how much, and how surely, blooming must lower the gain
+_SAME_GAIN = 0.05  # colours whose gains differ by less than this share have one
+_BENT, _STRAIGHT = 0.6, 0.85  # a variance over its line's: surely past a knee, and surely before it
+_MOST_ROUNDING = 0.2  # of the variance of a decompanded flat that is fitted
 _NANOSECOND = 1e-9
 
 
@@ -52,8 +55,9 @@ class Curve:
     """Signal above the dark and variance above the dark's, with a row for each flat.
 
     There is a column for each group of pixels. ``amplified`` is each group's gain over the
-    camera's, which is 1 unless the mask's levels are gains. ``spilled`` is true for each flat in
-    which saturated pixels were seen to bloom into the others.
+    camera's, which is 1 unless the mask's levels are gains or the colours have ``colour_gains``.
+    ``spilled`` is true for each flat in which saturated pixels were seen to bloom into the others.
+    ``knee`` holds two signals between which the values stop being linear, if they do.
     """
 
     signal: Array = field(repr=False)
@@ -63,6 +67,9 @@ class Curve:
     gain: float
     peak: tuple[int, int] | None  # where the variance turns over, if it does
     spilled: Array = field(repr=False)
+    levels_are_gains: bool
+    colour_gains: tuple[float, ...] | None
+    knee: tuple[float, float] | None
 
 
 def measure_stack(series: Series, frames: Iterable[Array], groups: Groups) -> Stack:
@@ -131,26 +138,41 @@ def find_saturation(
 
 
 def fit_curve(
-    flats: Sequence[Stack], darks: Sequence[Stack], groups: Groups, span: float, *, coarse: bool
+    flats: Sequence[Stack],
+    darks: Sequence[Stack],
+    groups: Groups,
+    span: float,
+    *,
+    coarse: bool,
+    knees: Sequence[tuple[float, float]] | None,
+    is_rgb: bool,
 ) -> Curve:
     """The gain: the slope through the origin, up to 70% of saturation. ``flats`` must rise.
 
     If the codes are too ``coarse`` to show the darks' variance, the line need not meet the origin.
+    ``knees`` are those by which the values were decompanded.
     """
     pairs = [(flat, dark_for(flat, darks)) for flat in flats]
     signal = np.array([flat.mean - dark.mean for flat, dark in pairs])
     variance = np.array([flat.variance - dark.variance for flat, dark in pairs])
     floor = np.array([dark.variance for _, dark in pairs])
+    rounding = _decompanding_variance(np.array([flat.mean for flat in flats]), knees)
+    variance -= rounding - _decompanding_variance(np.array([d.mean for _, d in pairs]), knees)
+    is_fine = rounding <= _MOST_ROUNDING * np.abs(variance + floor)
     limits = [_FIT_SHARE * span, _WIDEST_SHARE * span]
     if turn := _peak(variance):
         limits.insert(0, _FIT_SHARE * signal[turn])
-    fitted = _choose_points(signal, floor, limits)
+    fitted = _choose_points(signal, is_fine & (signal > np.sqrt(floor)), limits)
     amplified = _amplification(signal, variance, fitted, groups)
+    levels_are_gains, colour_gains = bool(amplified.max() > 1), None
+    if is_rgb and not levels_are_gains:
+        colour_gains = _colour_gains(signal, variance, floor, fitted, groups)
+        amplified = np.array(colour_gains or (1.0, 1.0, 1.0))[groups.colours]
     # Every point is brought to the camera's own gain, and counts by its number of pixels.
     pixels = np.broadcast_to(groups.sizes, signal.shape)
     points = np.array([signal / amplified, variance / amplified**2, floor / amplified**2, pixels])
-    spilled = (signal.max(1) > _FULL_SHARE * span) & (groups.levels.max() > 1)
-    spilled &= _shows_blooming(*(points[:, fitted & rows[:, None]] for rows in (~spilled, spilled)))
+    full = (signal.max(1) > _FULL_SHARE * span) & (groups.levels.max() > 1)
+    spilled = full & _shows_blooming(*(points[:, fitted & rows[:, None]] for rows in (~full, full)))
     fitted = fitted & ~spilled[:, None]
     x, y, noise, sizes = points[:, fitted]
     # Few points of a masked sensor are bright, so each is weighted by its precision.
@@ -163,10 +185,16 @@ def fit_curve(
     if gain < 1e-6 or misfit > _MISFIT + 3 * np.sqrt(2 / sizes.mean()):
         raise InputError(
             f"the flats' variance does not grow in line with their signal (off by {misfit:.0%}); "
-            "give linear sensor values at one gain, with no gamma, denoising or movement"
+            "give linear sensor values at one gain, with no gamma, denoising or movement; give a "
+            "companded sensor's knee points with --decompand, and a colour sensor's --cfa"
         )
     peak = _peak(variance * (amplified == 1))
-    return Curve(signal, variance, fitted, amplified, gain, peak, spilled)
+    knee = None
+    if not knees:
+        line = gain * amplified * signal + offset + floor
+        knee = _knee(signal[~full], (variance + floor)[~full], line[~full], span)
+    figures = amplified, gain, peak, spilled, levels_are_gains, colour_gains, knee
+    return Curve(signal, variance, fitted, *figures)
 
 
 def quantum_efficiency(curve: Curve, flats: Sequence[Stack]) -> float | None:
@@ -226,9 +254,43 @@ def _amplification(signal: Array, variance: Array, fitted: Array, groups: Groups
     return np.ones(len(groups))
 
 
-def _choose_points(signal: Array, dark_variance: Array, limits: Sequence[float]) -> Array:
+def _colour_gains(
+    signal: Array, variance: Array, floor: Array, fitted: Array, groups: Groups
+) -> tuple[float, ...] | None:
+    """The slopes of R, G and B over that of G, if they differ."""
+    points = np.array([signal, variance, floor, np.broadcast_to(groups.sizes, signal.shape)])
+    own = [fitted & (groups.colours == colour) for colour in range(3)]
+    if min(map(np.count_nonzero, own)) < _FEWEST_LEVELS:
+        return None
+    slopes, errors = np.transpose([_precise_slope(*points[:, chosen]) for chosen in own])
+    margin = _SAME_GAIN * slopes[1] + _SPILL_DEVIATIONS * np.hypot(errors, errors[1])
+    if slopes.min() <= 0 or (abs(slopes - slopes[1]) < margin).all():
+        return None
+    return tuple(round(float(slope / slopes[1]), 3) for slope in slopes)
+
+
+def _decompanding_variance(values: Array, knees: Sequence[tuple[float, float]] | None) -> Array:
+    """What rounding adds at these linear values, where one code stands for several DN."""
+    if not knees:
+        return np.zeros_like(values)
+    codes, linear = np.transpose(knees)
+    steps = np.diff(linear) / np.diff(codes)
+    return np.asarray(np.maximum(steps**2 - 1, 0)[np.digitize(values, linear[1:-1])] / 12)
+
+
+def _knee(signal: Array, variance: Array, line: Array, span: float) -> tuple[float, float] | None:
+    """The signals on each side of where the variance leaves its line, far under saturation."""
+    unclipped = signal + 3 * np.sqrt(np.abs(line)) < _WIDEST_SHARE * span
+    bent = unclipped & (variance < _BENT * line) & (signal > signal.max(initial=0) / 50)
+    straight = (variance > _STRAIGHT * line) & (signal < signal.min(where=bent, initial=np.inf))
+    if not (bent.any() and straight.any()):
+        return None
+    return float(signal[straight].max()), float(signal[bent].min())
+
+
+def _choose_points(signal: Array, usable: Array, limits: Sequence[float]) -> Array:
     for limit in limits:
-        fitted = (signal > np.sqrt(dark_variance)) & (signal <= limit)
+        fitted = usable & (signal <= limit)
         # The least exposed group is the last to saturate, so it tells the flats apart.
         brightness = signal.min(1)[fitted.any(1)]
         distinct = np.count_nonzero(brightness[1:] > 1.02 * brightness[:-1]) + bool(brightness.size)

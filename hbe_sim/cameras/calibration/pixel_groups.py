@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hbe_sim.base.arrays import Array
+from hbe_sim.cameras.frames.mosaic import colour_map
 from hbe_sim.model.cfa import Cfa
 from hbe_sim.model.tiles import spread
 
@@ -19,6 +20,8 @@ class Groups:
         H x W, each pixel's group. The label ``len(levels)`` marks a pixel that is in none.
     levels
         The relative exposure of each group.
+    colours
+        The number of each group's filter.
     pattern
         H x W, each pixel's expected signal over its group's, where leaks make them differ.
     sizes
@@ -27,6 +30,7 @@ class Groups:
 
     labels: Array = field(repr=False)
     levels: Array
+    colours: Array
     pattern: Array | None = field(default=None, repr=False)
     sizes: Array = field(init=False)
 
@@ -37,7 +41,8 @@ class Groups:
     @classmethod
     def plain(cls, shape: tuple[int, ...], cfa: Cfa | None) -> "Groups":
         """One group for each pixel of the colour tile."""
-        return cls(site_numbers(shape, cfa), np.ones(Cfa.period_of(cfa)).ravel())
+        colours = colour_map(cfa, Cfa.period_of(cfa)).ravel()
+        return cls(site_numbers(shape, cfa), np.ones(len(colours)), colours)
 
     def __len__(self) -> int:
         return len(self.levels)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hbe_sim.base.errors import HbeWarning, InputError
+from hbe_sim.cameras.calibration.false_pixels import STAMP_ROWS
 from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
 from hbe_sim.io.emva import Page, Series
 from hbe_sim.io.formats.stored_frames import StoredFrame
@@ -38,9 +39,10 @@ class Glance:
     @classmethod
     def at(cls, frame: StoredFrame, page: Page) -> "Glance":
         """Summarise ``frame``, which came from ``page``."""
-        plane = frame.pixels[Cfa.planes_of(frame.cfa or Cfa(LOOK_ALIKES[0][0]))[0][0]]
-        error = float(plane.std(dtype=np.float64)) / frame.pixels.size**0.5
-        mean = float(frame.pixels.mean(dtype=np.float64))
+        pixels = frame.pixels[STAMP_ROWS:-STAMP_ROWS]
+        plane = pixels[Cfa.planes_of(frame.cfa or Cfa(LOOK_ALIKES[0][0]))[0][0]]
+        error = float(plane.std(dtype=np.float64)) / pixels.size**0.5
+        mean = float(pixels.mean(dtype=np.float64))
         return cls(page, mean, error, frame.black, frame.exposure_time)
 
 

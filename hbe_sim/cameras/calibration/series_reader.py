@@ -1,5 +1,6 @@
 """Reading a calibration's frames one at a time, so that memory does not grow with their number."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hbe_sim.base.arrays import Array, Window, check_same_size
-from hbe_sim.base.errors import InputError
+from hbe_sim.base.errors import HbeWarning, InputError
 from hbe_sim.base.progress import Progress
+from hbe_sim.cameras.calibration.false_pixels import FalsePixels, Watch
 from hbe_sim.cameras.frames.mosaic import LOOK_ALIKES
-from hbe_sim.io.emva import Page
+from hbe_sim.io.emva import Page, Series
 from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
 from hbe_sim.io.frames import FrameOpener
 from hbe_sim.model.cfa import Cfa
@@ -34,6 +36,8 @@ class SeriesReader:
     white: float | None = None
     first: StoredFrame | None = None
     done: float = 0.0
+    false_pixels: FalsePixels | None = None
+    _watch: Watch | None = None
     _samples: dict[Page, Array] = field(default_factory=dict)
     _open: tuple[Path, StoredFrames] | None = None
 
@@ -55,6 +59,8 @@ class SeriesReader:
         for page in pages:
             frame = self._frames(page.file).read(page.number)
             self._check(frame, page.file)
+            self._watch = self._watch or Watch(frame.pixels)
+            self._watch.see(page, frame.pixels)
             measured = self._measured(frame)
             self._samples[page] = measured[centre(measured.shape, _SAMPLE_SIDE, self.cfas)].copy()
             self.done += share / len(pages)
@@ -72,8 +78,25 @@ class SeriesReader:
             next(self.read([page], 0))
         return self._samples[page]
 
+    def replace_false_pixels(self, series: Sequence[Series]) -> None:
+        """From now on, give real pixels in place of padding and stamps, if the frames hold any."""
+        for entry in series:
+            for page in entry.pages:
+                self.sample(page)
+        assert self._watch is not None
+        self.false_pixels = self._watch.false_pixels(series, _common_period(self.cfas))
+        if self.false_pixels:
+            self._samples.clear()
+            warnings.warn(
+                f"some pixels hold no light: {self.false_pixels.description}; they are left out "
+                "of the figures and marked as bad",
+                HbeWarning,
+                stacklevel=5,
+            )
+
     def _measured(self, frame: StoredFrame) -> Array:
-        return frame.pixels[centre(frame.pixels.shape, self.side, self.cfas)]
+        pixels = self.false_pixels.replaced_in(frame.pixels) if self.false_pixels else frame.pixels
+        return pixels[centre(pixels.shape, self.side, self.cfas)]
 
     def _frames(self, file: Path) -> StoredFrames:
         if self._open is None or self._open[0] != file:
@@ -90,10 +113,14 @@ class SeriesReader:
             raise InputError(f"{file} is not at the others' ISO; calibrate each ISO alone")
 
 
+def _common_period(cfas: Sequence[Cfa | None]) -> Array:
+    return np.asarray(np.lcm.reduce([(1, 1), *map(Cfa.period_of, cfas)]))
+
+
 def centre(shape: tuple[int, ...], side: int | None, cfas: Sequence[Cfa | None] = ()) -> Window:
     """The central square of a frame, in phase with each of these arrays; all of it for None."""
     if side is None:
         return slice(None), slice(None)
-    period = np.lcm.reduce([(1, 1), *map(Cfa.period_of, cfas)])
+    period = _common_period(cfas)
     top, left = np.maximum(np.subtract(shape, side), 0) // (2 * period) * period
     return slice(top, top + side), slice(left, left + side)

@@ -14,6 +14,7 @@ from hbe_sim.model.capture import Capture
 
 _FEWEST_BLOCKS = 8
 _LEAST_RATIO = 1.5
+_ROUNDED_DOWN = -0.5  # the black level of a camera that takes off its offset and drops fractions
 
 
 def black_from_mask(capture: Capture) -> float | None:
@@ -42,6 +43,8 @@ def black_from_mask(capture: Capture) -> float | None:
 def black_from_bracket(raws: Sequence[Array], saturation: float) -> float | None:
     """From the two darkest frames. Their blocks are sorted, so that they need not be aligned."""
     short, long = (blocks(raw) for raw in raws[:2])
+    is_padding = ((short == 0) & (long == 0)).any((1, 2))
+    short, long = short[~is_padding], long[~is_padding]
     count = np.count_nonzero(long.max((1, 2), initial=0) < np.floor(saturation)) * 3 // 4
     if count < _FEWEST_BLOCKS:
         return None
@@ -54,4 +57,4 @@ def black_from_bracket(raws: Sequence[Array], saturation: float) -> float | None
 
 
 def _plausible(black: float, saturation: float) -> float | None:
-    return round(max(black, 0), 1) if black < saturation / 2 else None
+    return round(max(black, _ROUNDED_DOWN), 1) if black < saturation / 2 else None

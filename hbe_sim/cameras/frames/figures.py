@@ -1,5 +1,6 @@
 """Settling a frame's camera: from the one that the user gave, or else from the frame itself."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -58,22 +59,25 @@ def with_estimated_black(reading: Reading, black: float | None, what: str) -> Re
     return reading
 
 
-def with_estimated_noise(captures: Sequence[Capture], what: str) -> tuple[Camera, str]:
-    """The first capture's camera with the noise that the frames show, and how that was found."""
-    camera = captures[0].camera
+def with_estimated_noise(reading: Reading, what: str, captures: Sequence[Capture] = ()) -> Reading:
+    """With the noise that its frame shows, or that all of ``captures`` do, and a warning."""
+    origin, how = f"{ESTIMATED} roughly from the frame", f"are a rough estimate from {what}"
     try:
-        camera = estimate_noise(captures)
-        origin, how = f"{ESTIMATED} roughly from the frame", f"are a rough estimate from {what}"
-    except InputError:
-        origin, how = (
-            ASSUMED,
-            f"are assumed, because {what} has too few smooth areas to measure them",
-        )
+        estimate = estimate_noise(captures or [reading.capture])
+    except InputError as error:
+        origin, how = ASSUMED, f"are assumed and could not be measured, because in {what} {error}"
+    else:
+        reading = dataclasses.replace(reading, capture=estimate.applied_to(reading.capture))
+        if estimate.colour_gains:
+            how += ", whose R, G and B have {:g}, {:g} and {:g} times that gain".format(
+                *estimate.colour_gains
+            )
+    camera = reading.capture.camera
     _assume(
         f"gain {camera.gain:.3g} DN/e- and read variance {camera.read_variance:.3g} DN² {how}; "
         f"{_CALIBRATE}"
     )
-    return camera, origin
+    return reading.noted(gain=origin, read_variance=origin)
 
 
 def with_camera(reading: Reading, given: Camera, *, check_clipping: bool = True) -> Reading:

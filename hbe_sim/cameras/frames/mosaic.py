@@ -1,4 +1,4 @@
-"""Whether a frame that names no colour filters was taken through a Bayer mosaic after all."""
+"""Whether a frame that names no colour filters was taken through a mosaic after all."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _LEAST_CONTRAST = 0.03
 _LEAST_RATIO = 4
 _MOST_MISMATCH = 0.25
 # Arrays that a frame cannot tell apart, as they differ only in which filter is red and which blue.
-LOOK_ALIKES = (("RGGB", "BGGR"), ("GRBG", "GBRG"))
+LOOK_ALIKES = (
+    *(("RGGB", "BGGR"), ("GRBG", "GBRG")),
+    *(("quad-RGGB", "quad-BGGR"), ("quad-GRBG", "quad-GBRG")),
+)
 
 
 def colour_map(cfa: Cfa | None, shape: tuple[int, ...]) -> Array:

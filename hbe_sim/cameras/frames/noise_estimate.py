@@ -1,138 +1,187 @@
 """Gain and read variance from ordinary frames, for those who have no flats.
 
-Blocks of one colour and one mask level are sorted by brightness. At each brightness the smoothest
-are chosen by their low DCT frequencies and the noise is measured on their high ones. White noise
-makes the two independent, so the choice does not bias the measurement. Fine texture does: it
-passes for noise.
+Small patches are scaled so that their noise would be even. A scene's texture is much the same in
+all colours and levels, so it leaves some directions among a patch's pixels nearly empty. Those are
+learned from the frame, and the noise is measured in them. The other directions choose the smoothest
+patches at each brightness. White noise makes the two independent, so the choice does not bias the
+measurement. Texture as fine as the pixels does: it passes for noise.
 """
 
-import math
+import dataclasses
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import optimize
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
-from hbe_sim.model.camera import ROUNDING_VARIANCE, Camera
+from hbe_sim.cameras.frames.noise_patches import Patches, take_patches
+from hbe_sim.model.camera import ROUNDING_VARIANCE
 from hbe_sim.model.capture import Capture
-from hbe_sim.model.cfa import Cfa
-from hbe_sim.model.mechanism import GAIN
 
-_SIDE = 8
-_FREQUENCY = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
-_HIGH = _FREQUENCY >= _SIDE
-_LOW = (_FREQUENCY > 0) & ~_HIGH
-_MAX_LEVELS = 16
-_MAX_BLOCKS = 40_000  # for one colour and level of one frame
-_BINS = 24
-_SMOOTH_SHARE = 0.1
-_FEWEST_BLOCKS = 4
-
-
-def estimate_noise(captures: Sequence[Capture]) -> Camera:
-    """The first capture's camera, with the gain and read variance that the frames show."""
-    return fit_noise(noise_curve(captures), captures[0].camera)
+_MOST_PATCHES = 20_000
+_QUIET_DIRECTIONS = 16  # of the 64 that a patch has
+_BRIGHTNESS_BINS = 16
+_SMOOTH_SHARE = 0.03  # of the patches of one brightness
+# Patches with up to this many times as much detail count too. The second factor is for all of a
+# patch's detail, which a strict choice by that very detail would bias.
+_AS_SMOOTH = 1.1, 2.2
+_FEWEST_PATCHES = 4
+_ROUNDS = 3  # each scales the patches by the noise that the last one found
+# The relative error of any measured variance, and what each unit of roughness adds to it.
+_LEAST_ERROR, _ROUGHNESS_ERROR = 0.03, 0.25
+_SAME_LEVEL = np.log(1.5)
+_LEAST_LIGHT = 3  # standard deviations of the noise; a frame with less counts as dark
+_DIFFERENT_GAINS = 1.25  # the least ratio between two colours that is taken for a white balance
 
 
-def noise_curve(captures: Sequence[Capture]) -> Array:
-    """A row for each brightness: signal, variance, count of blocks, and their roughness."""
-    measured = [
-        _measure(blocks, amplified)
-        for capture in captures
-        for blocks, amplified in _block_sets(capture)
-    ]
-    signal, low, high = np.concatenate([np.empty((3, 0)), *measured], axis=1)
-    points = np.array([*_curve(signal, low, high)]).reshape(-1, 4)
-    if len(points) < 2:
-        raise InputError(
-            "the frame has too few smooth, unclipped areas to show its noise; "
-            "use a larger or plainer photograph, or flat and dark frames"
+@dataclass(frozen=True, eq=False)
+class NoiseEstimate:
+    """The noise that some frames show.
+
+    ``colour_gains`` are those of R, G and B over ``gain``, if they clearly differ. ``signal`` and
+    ``variance`` are the measured points, in DN and DN².
+    """
+
+    gain: float
+    read_variance: float
+    colour_gains: tuple[float, ...] | None
+    signal: Array = field(repr=False)
+    variance: Array = field(repr=False)
+
+    def applied_to(self, capture: Capture) -> Capture:
+        """The capture with these figures, which its camera marks as assumed."""
+        camera = capture.camera.replace(
+            gain=float(f"{self.gain:.4g}"),
+            read_variance=float(f"{self.read_variance:.4g}"),
+            assumed=tuple(dict.fromkeys(("gain", "read_variance", *capture.camera.assumed))),
         )
-    return points
+        factors = capture.gain_factors
+        if self.colour_gains is not None and capture.cfa:
+            factors = np.array(self.colour_gains)[capture.cfa.channels]
+        return dataclasses.replace(capture, camera=camera, gain_factors=factors)
 
 
-def fit_noise(points: Array, camera: Camera) -> Camera:
-    """``camera`` with the line through a `noise_curve`; its two figures are marked as assumed."""
-    gain, floor = _fit_line(*points.T)
-    return camera.replace(
-        gain=float(f"{max(gain, 1e-6):.4g}"),
-        read_variance=float(f"{max(floor - ROUNDING_VARIANCE, 0):.4g}"),
-        assumed=tuple(dict.fromkeys(("gain", "read_variance", *camera.assumed))),
-    )
+def estimate_noise(captures: Sequence[Capture]) -> NoiseEstimate:
+    """From frames of one camera. An `InputError` says why they do not show it."""
+    first = captures[0]
+    taken = (take_patches(capture, _MOST_PATCHES // len(captures)) for capture in captures)
+    sets = [patches for patches in taken if patches and len(patches.signal) >= 4 * _FEWEST_PATCHES]
+    gain, floor, factors = 1.0, 1e-3 * (first.camera.saturation - first.camera.black_level), None
+    by_colour = first.cfa is not None and first.cfa.filters == "RGB" and first.gain_factors is None
+    for number in range(_ROUNDS):
+        points = np.array([point for patches in sets for point in _points(patches, gain, floor)])
+        if not len(points):
+            raise InputError("too few smooth, unclipped areas show any noise")
+        colours, signal, variance, error, *whole = points.T
+        gain, floor = _line(signal, variance, error)
+        if by_colour and number == 1 and (factors := _colour_gains(colours, signal, *whole)):
+            sets = [
+                dataclasses.replace(p, gains=p.gains * np.take(factors, p.colours)) for p in sets
+            ]
+    return NoiseEstimate(gain, max(floor - ROUNDING_VARIANCE, 0), factors, signal, variance)
 
 
-def _block_sets(capture: Capture) -> Iterator[tuple[Array, float]]:
-    """Unclipped blocks above black, N x 8 x 8, and their gain, for each colour and level."""
-    if len(capture.levels) > _MAX_LEVELS:
-        return
-    levels, amplified = capture.levels, 1.0
-    if capture.mechanism == GAIN:  # each level has a line of its own; the camera's is the lowest
-        levels, amplified = levels[:1], levels[0]
-    black = capture.black
-    for plane, _ in Cfa.planes_of(capture.cfa):
-        for level in levels:
-            chosen = capture.mask[plane] == np.float32(level)
-            blocks, blacks = (_gather(image[plane], chosen) for image in (capture.raw, black))
-            unclipped = (blocks.min(1) > 0) & (blocks.max(1) < int(capture.camera.saturation))
-            if unclipped.any():
-                signal = np.subtract(blocks, blacks, dtype=np.float64)[unclipped]
-                yield signal.reshape(-1, _SIDE, _SIDE), amplified
+def _line(signal: Array, variance: Array, error: Array) -> tuple[float, float]:
+    """The gain, and the variance in the dark."""
+    (gain, floor), (gain_error, _) = _fit(np.c_[signal, np.ones(len(signal))], variance, error)
+    if len(signal) > 2 and gain > max(2 * gain_error, 1e-6):
+        return float(gain), max(float(floor), ROUNDING_VARIANCE)
+    # One brightness, or texture in the shadows, hides the slope. Where there is light, shot noise
+    # is most of the noise, so a line through the origin is near the truth.
+    lit = signal > _LEAST_LIGHT * np.sqrt(variance)
+    if not lit.any():
+        raise InputError("there is too little light")
+    (gain,), _ = _fit(signal[lit, None], variance[lit], error[lit])
+    if gain < 1e-6:
+        raise InputError("there is too little noise")
+    floor = ROUNDING_VARIANCE + gain**2 if lit.all() else variance[~lit].min()
+    return float(gain), float(floor)
 
 
-def _gather(plane: Array, chosen: Array) -> Array:
-    """The first 64 chosen pixels of each tile that has so many. Reordered noise is still white."""
-    count = _SIDE**2
-    if not chosen.any():
-        return np.empty((0, count))
-    side = math.ceil(_SIDE / math.sqrt(chosen.mean()) - 0.05)
-    rows, columns = plane.shape[0] // side, plane.shape[1] // side
-    skip = math.ceil(rows * columns / _MAX_BLOCKS) or 1
-
-    def tiles(array: Array) -> Array:
-        grid = array[: rows * side, : columns * side].reshape(rows, side, columns, side)
-        return grid[::skip].swapaxes(1, 2).reshape(-1, side * side)
-
-    values, wanted = tiles(plane), tiles(chosen)
-    wanted = wanted & (wanted.cumsum(1, np.int32) <= count) & (wanted.sum(1) >= count)[:, None]
-    return np.asarray(values[wanted].reshape(-1, count))
+def _colour_gains(
+    colours: Array, signal: Array, variance: Array, error: Array
+) -> tuple[float, ...] | None:
+    """The slopes of R, G and B over that of G, if they clearly differ."""
+    own = np.eye(3)[colours.astype(int)] * signal[:, None]
+    gains, errors = (part[:3] for part in _fit(np.c_[own, np.ones(len(own))], variance, error))
+    low, high = gains.argmin(), gains.argmax()
+    is_apart = gains[high] - gains[low] > 4 * np.hypot(errors[low], errors[high])
+    if (gains > 3 * errors).all() and is_apart and gains[high] > _DIFFERENT_GAINS * gains[low] > 0:
+        return tuple(round(float(gain / gains[1]), 2) for gain in gains)
+    return None
 
 
-def _measure(blocks: Array, amplified: float) -> Array:
-    """Each block's mean times its gain, and its mean power at low and at high frequencies."""
-    power = fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
-    signal = amplified * blocks.mean((1, 2))
-    return np.stack([signal, power[:, _LOW].mean(1), power[:, _HIGH].mean(1)])
+def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float, ...]]:
+    """For each brightness, colour and level: the colour, a signal, and two variances with errors.
 
-
-def _curve(signal: Array, low: Array, high: Array) -> Iterator[tuple[float, float, int, float]]:
+    The first variance is that of the quiet directions. They avoid the noisiest colour, so colours
+    are compared by the second, which is that of all the detail.
+    """
+    colours, levels = patches.colours, patches.levels
+    labels = colours + 1j * np.rint(np.log(levels) / _SAME_LEVEL)
+    _, first, kinds = np.unique(labels, return_index=True, return_inverse=True)
+    members = np.eye(len(first))[kinds]
+    alike = np.equal.outer(colours, colours) * levels
+    freedom = 1 / np.maximum(1 - levels / alike.sum(1), 0.5)  # taking off a mean takes some noise
+    flat = patches.signal @ (alike / alike.sum(1, keepdims=True))
+    signal = patches.gains * np.maximum(flat, 0)
+    expected = gain * signal + floor
+    detail = (patches.signal - flat) / np.sqrt(expected)
+    quiet, share, loud = _split(detail, alike / np.sqrt(expected.mean(0)))
     # Even steps in the logarithm give the shadows, which alone show the read noise, their say.
-    position = np.log(np.maximum(signal, 0) + 2e-3 * signal.max(initial=1))
-    edges = np.histogram_bin_edges(position, _BINS)
-    bins = np.digitize(position, edges[1:-1])
-    for index in range(_BINS):
-        members = np.flatnonzero(bins == index)
-        if members.size < 2 * _FEWEST_BLOCKS:
+    position = np.log(signal.mean(1) + 2e-3 * max(signal.mean(1).max(), 1))
+    bins = np.digitize(position, np.histogram_bin_edges(position, _BRIGHTNESS_BINS)[1:-1])
+    for inside in (np.flatnonzero(bins == index) for index in range(_BRIGHTNESS_BINS)):
+        if inside.size < 2 * _FEWEST_PATCHES:
             continue
-        count = max(_FEWEST_BLOCKS, int(_SMOOTH_SHARE * members.size))
-        smooth = members[np.argsort(low[members])[:count]]
-        variance = high[smooth].mean()
-        if variance > ROUNDING_VARIANCE / 2:
-            yield signal[smooth].mean(), variance, count, low[smooth].mean() / variance
+        count = max(min(inside.size // 2, 2 * _FEWEST_PATCHES), int(_SMOOTH_SHARE * inside.size))
+        limit = np.sort(loud[inside])[count - 1]
+        smooth, plain = (inside[loud[inside] <= factor * limit] for factor in _AS_SMOOTH)
+        samples = share[smooth].sum(0) @ members + 1e-30
+        variance = (quiet[smooth] * expected[smooth]).sum(0) @ members / samples
+        means = (share[smooth] * signal[smooth]).sum(0) @ members / samples
+        powers = (detail[plain] ** 2 * expected[plain]).mean(0) * freedom
+        whole, noise = powers @ members / members.sum(0), quiet[smooth].sum() / share[smooth].sum()
+        # All points of these patches have this error in common, so together they count as one.
+        roughness = max(loud[smooth].mean() / max(noise, 1e-30) - 1, 0)
+        common = len(first) * (_LEAST_ERROR**2 + (_ROUGHNESS_ERROR * roughness) ** 2)
+        errors = np.sqrt(4 / np.array([samples, len(smooth) * members.sum(0)]) + common)
+        for point in zip(colours[first], means, variance, errors[0], whole, errors[1], strict=True):
+            if point[2] > ROUNDING_VARIANCE:
+                yield point
 
 
-def _fit_line(
-    signal: Array, variance: Array, count: Array, roughness: Array
-) -> tuple[float, float]:
-    """Slope and intercept, by relative error, trusting the points that no texture has raised."""
-    sampling = np.sqrt(2 / (count * _HIGH.sum()))
-    doubt = np.hypot(np.hypot(sampling, 0.02), 0.2 * np.maximum(roughness - 1, 0))
-    design = np.stack([np.maximum(signal, 0), np.ones_like(signal)], axis=1)
-    model, weights = variance, 1 / doubt
+def _split(detail: Array, means: Array) -> tuple[Array, Array, Array]:
+    """Part each patch's detail into the quiet directions and the rest.
+
+    The rows of ``means`` span what was taken off the patches before. The results are each pixel's
+    power in the quiet directions, the share of white noise that it would have there, and each
+    patch's mean power in the other directions.
+    """
+    quiet, share = np.empty_like(detail), np.empty_like(detail)
+    energy = np.sum(detail**2, axis=1)
+    shapes = detail / np.sqrt(energy + 1e-30)[:, None]
+    # Directions learned from the same patches would be those where their noise is weak too.
+    even = np.arange(len(detail)) * 8 // len(detail) % 2 == 0
+    removed = np.linalg.pinv(means, 1e-9) @ means
+    for half in even, ~even:
+        texture = shapes[~half].T @ shapes[~half] + len(detail) * removed
+        directions = np.linalg.eigh(texture)[1][:, :_QUIET_DIRECTIONS]
+        quiet[half] = (detail[half] @ directions @ directions.T) ** 2
+        share[half] = np.sum(directions**2, axis=1)
+    others = detail.shape[1] - _QUIET_DIRECTIONS - np.trace(removed)
+    return quiet, share, (energy - quiet.sum(1)) / others
+
+
+def _fit(design: Array, variance: Array, error: Array) -> tuple[Array, Array]:
+    """Coefficients and their standard errors. Points that texture has raised count for less."""
+    model, weights = variance, 1 / error
     for _ in range(20):
-        scale = weights / model
-        line = optimize.nnls(design * scale[:, None], variance * scale)[0]
+        scaled = design * (weights / model)[:, None]
+        line = optimize.nnls(scaled, variance * weights / model)[0]
         model = np.maximum(design @ line, 1e-3 * variance)
-        excess = np.maximum(variance / model - 1, 0) / doubt
-        weights = 1 / (doubt * np.sqrt(1 + excess**2))
-    return float(line[0]), float(line[1])
+        excess = np.maximum(variance / model - 1, 0) / error
+        weights = 1 / (error * np.sqrt(1 + excess**2))
+    return line, np.linalg.norm(np.linalg.pinv(scaled), axis=1)

@@ -249,6 +249,5 @@ def _with_estimates(reading: Reading, file: Path, has_no_camera: bool) -> Readin
     if has_no_camera and reading.is_assumed("black_level"):
         reading = with_estimated_black(reading, black_from_mask(reading.capture), file.name)
     if has_no_camera and reading.is_assumed("gain"):
-        estimated, origin = with_estimated_noise([reading.capture], file.name)
-        reading = reading.changed(camera=estimated).noted(gain=origin, read_variance=origin)
+        reading = with_estimated_noise(reading, file.name)
     return with_question_of_colour(reading, file.name)
