@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hbe_sim import Cfa
 from hbe_sim.cameras.frames.saturation import saturation_level
 
 Y, X = np.indices((192, 192)) - 96
@@ -32,6 +33,17 @@ def test_blurred_clipping_is_found_at_its_foot(blur, gain, scene):
     level = saturation_level(raw, 512, 16383, gain)
     assert level >= 15200 - 8 * blur
     assert np.mean(raw[signal > 16000] >= level) > 0.995
+
+
+@pytest.mark.parametrize("mean", range(168, 182))
+def test_the_upper_tail_of_a_smooth_area_is_never_clipping(mean):
+    raw = np.random.default_rng(mean).normal(mean, 3, Y.shape).round().astype("u1")
+    assert saturation_level(np.where(X > 80, raw, raw // 4), 0, 255, 0.05) == 255
+
+
+def test_the_real_quad_bayer_frame_clips_where_its_file_says(data):
+    with np.load(data / "polar/hall_quad.npz") as file:
+        assert saturation_level(file["raw"], -0.5, 255, 0.034, Cfa("quad-RGGB")) == 255
 
 
 def test_a_flat_area_in_one_coarse_code_is_not_clipping_if_there_is_light_above_it():

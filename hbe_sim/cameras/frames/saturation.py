@@ -19,6 +19,7 @@ _MOST_STRAYS = 0.08  # the share of the pixels that may lie above a pile
 _CLEARLY_ABOVE = 0.05  # as a share of the level; parts of one sensor clip closer than this
 # No sensor clips under this share of the range that it claims.
 _LOWEST_SHARE = 0.7
+_CONTEXT_SHARE = 0.55  # a pile is compared with the values down to this share
 # The widest pile that is clipping: as a share of shot noise, or without a gain, of the signal.
 # The second is the shot noise of 250,000 electrons, more than a usual pixel holds.
 _SHARE_OF_SHOT_NOISE, _SHARE_OF_SIGNAL = 0.6, 0.002
@@ -76,10 +77,12 @@ def clipping_point(
     values: Array, black: float, white: float, gain: float | None = None
 ) -> float | None:
     """The foot of the pile that clipping leaves at the top of the histogram, if there is one."""
-    bright = values[values > black + _LOWEST_SHARE * (white - black)]
+    lowest = black + _LOWEST_SHARE * (white - black)
+    # Lower values too, or the upper tail of any smooth area would look like a pile.
+    bright = values[values > black + _CONTEXT_SHARE * (white - black)]
     # Not the very top: hot pixels can lie above the pile, scattered or in a heap of their own.
     above, level = max(_PILE_PIXELS, values.size // 20_000), None
-    most = min(max(above, _MOST_STRAYS * values.size), bright.size)
+    most = min(max(above, _MOST_STRAYS * values.size), np.count_nonzero(bright > lowest))
     rising = np.sort(bright).astype(np.float64)
     while above <= most:
         top = float(rising[-above])
@@ -95,7 +98,7 @@ def clipping_point(
 def _is_an_area(marked: Array) -> bool:
     """Whether pixels lie together, as light does and strays do not. Nothing clips under light."""
     inner = marked[1:, 1:] & marked[1:, :-1] & marked[:-1, 1:]
-    return np.count_nonzero(inner) > max(np.count_nonzero(marked) / 3, _PILE_PIXELS)
+    return bool(np.count_nonzero(inner) > max(np.count_nonzero(marked) / 3, _PILE_PIXELS))
 
 
 def _pile_at(rising: Array, top: float, signal: float, gain: float | None) -> float | None:
@@ -142,9 +145,12 @@ def _is_spike(rising: Array, value: float, fewest: int) -> bool:
 
 def _foot_of_blurred_pile(rising: Array, top: float, widest: float) -> float | None:
     """Subtracting a dark frame, or correcting each column, spreads the clipped values."""
-    for width in widest * np.geomspace(1 / 8, 8, 13):
-        low, middle, high = np.searchsorted(rising, top + width * np.array([-2, -1, 1]))
-        if high - middle < max(_PILE_PIXELS, _PILE_CONTRAST * (middle - low)):
+    # A window narrower than a code would have empty neighbours anywhere.
+    code = np.diff(np.unique(_sample(rising))).min(initial=widest)
+    for width in np.maximum(widest * np.geomspace(1 / 8, 8, 13), code):
+        low, start, stop, high = np.searchsorted(rising, top + width * np.array([-2, -1, 1, 2]))
+        # Both sides must fall away, or the window could be a slice of any wide hump.
+        if stop - start < max(_PILE_PIXELS, _PILE_CONTRAST * max(start - low, high - stop)):
             continue
         pile = rising[low:high]
         lower, centre, upper = (float(pile[int(q * pile.size)]) for q in (0.16, 0.5, 0.84))
