@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -52,6 +53,7 @@ class Batch:
         self._doubtful: set[Path] = set()  # these may be previews, so failing to open is no error
         self._left: dict[str, list[str]] = {}  # the names of the other files, by what they are
         self._taken: set[str] = set()
+        self._assumed: Counter[str] = Counter()  # warnings, without their names and numbers
         not_frames = set(self._inputs)
         for source in map(expanded, sources):
             for file in self._frames_in(source, not_frames):
@@ -75,6 +77,8 @@ class Batch:
                 progress(1)
         for what, names in self._left.items():
             say(f"Left alone, {what}: {', '.join(names)}.")
+        if max(self._assumed.values(), default=0) > 1:
+            say("What was assumed or estimated for several files is said only for the first.")
         if reconstructor.may_flicker:
             say("Each frame got its own brightness. If they are a sequence, give --hold-levels.")
         counts = (f"{outcomes[k]} {k}" for k in (WRITTEN, ORDINARY, UNREAD, FAILED) if outcomes[k])
@@ -123,8 +127,13 @@ class Batch:
         is_plain = capture.mask.min() == capture.mask.max() and not capture.readouts
         is_ordinary = is_plain and mask.lower() != NONE and not work.first.is_complete
         for warning in caught:
-            if not (is_ordinary and issubclass(warning.category, AssumptionWarning)):
+            if not issubclass(warning.category, AssumptionWarning):
                 show_warning(warning.message)
+            elif not is_ordinary:
+                gist = re.sub(r"[-+.\de]*\d", "", str(warning.message).replace(name, ""))
+                self._assumed[gist] += 1
+                if self._assumed[gist] == 1:
+                    show_warning(warning.message)
         if is_ordinary:
             say(f"{name}: an ordinary frame, passed over. To take it too, give --mask none.")
             return ORDINARY

@@ -74,6 +74,10 @@ class FrameFlags(LayoutFlags):
         ),
     ] = None
 
+    def keywords(self) -> dict[str, Any]:
+        """As `open_capture` takes them."""
+        return dict(vars(self))
+
 
 @dataclass(frozen=True)
 class PlaneFlags(FrameFlags):

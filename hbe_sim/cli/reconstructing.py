@@ -194,7 +194,7 @@ class Reconstructor:
         self, output: Path, result: Reconstruction, capture: Capture, work: Work, progress: Progress
     ) -> tuple[int, ...]:
         """Write one frame's file, keep its levels for the next, and return its shape."""
-        look, held = self.look, self._held | {"software": work.mark}
+        look, held = self.look, dict[str, Any](self._held, software=work.mark)
         if output.suffix.lower() == ".dng":
             linear = bool(capture.cfa and (look.linear_dng or not capture.cfa.is_bayer))
             source = work.source.files[0]

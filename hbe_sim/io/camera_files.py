@@ -152,7 +152,7 @@ def write_with_maps(path: PathLike, text: str, camera: Camera) -> None:
 def _split_layout(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """The camera's figures, and the frame settings from its own table or from among the figures."""
     names = {fold(setting.name) for setting in FRAME_SETTINGS}
-    figures, settings = {}, {}
+    figures, settings = dict[str, Any](), dict[str, Any]()
     for key, value in table.items():
         if fold(key) in (_FRAMES, "frame", "layout") and isinstance(value, Mapping):
             found = dict(value)

@@ -119,6 +119,7 @@ def write_samples(
 def new_stack(path: PathLike, count: int, software: str) -> Iterator[Callable[[Array], None]]:
     """One TIFF or ``.npy`` file of ``count`` images of linear light, added one at a time."""
     suffix, shapes = image_suffix(path, STACK_SUFFIXES), list[tuple[int, ...]]()
+    pages: tifffile.TiffWriter | None = None
 
     def add(image: Array) -> None:
         nonlocal pages
@@ -137,7 +138,6 @@ def new_stack(path: PathLike, count: int, software: str) -> Iterator[Callable[[A
             np.lib.format.write_array_header_1_0(stream, header | {"shape": (count, *light.shape)})
         stream.write(light.data)
 
-    pages: tifffile.TiffWriter | None = None
     with new_file(path) as stream:
         yield add
         if pages is None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
@@ -117,7 +116,7 @@ def decompanded(
         else np.dtype(np.float32)
     )
 
-    def linear(stored: ArrayLike) -> Array:
+    def linear(stored: Array | float) -> Array:
         exact = np.asarray(np.interp(stored, codes, values))
         return (exact if dtype.kind == "f" else np.rint(exact)).astype(dtype)
 

@@ -142,3 +142,22 @@ def test_the_real_zigzag_frame_gives_its_levels_and_its_greens(data):
     camera = reading.capture.camera
     assert (camera.black_level, camera.saturation) == (pytest.approx(64, abs=1), 1023)
     assert "GRBG or GBRG" in reading.origins["cfa"]
+
+
+def test_a_calibrated_camera_remembers_its_mechanism(cli, tmp_path):
+    camera = hbe_sim.Camera(gain=0.5, read_variance=4, black_level=64, saturation=4095)
+    mask = np.tile([[1, 4], [4, 1]], (24, 24))
+    for light in 0, 100, 300, 600, 1000, 1500, 20_000:
+        shots = [
+            hbe_sim.simulate(0 * mask + light, camera, mask, 1, seed=light + n) for n in (0, 1)
+        ]
+        np.save(tmp_path / f"{light or 'dark'}.npy", [shot.raw for shot in shots])
+    file = tmp_path / "out/camera.toml"
+    assert (
+        cli("calibrate", tmp_path, "-o", file, "--mechanism", "Time", "--cfa", "mono").exit_code
+        == 0
+    )
+    shot = hbe_sim.open_capture(
+        tmp_path / "300.npy", camera=file, frame=0, exposure_time=1, cfa="mono"
+    )
+    assert shot.mechanism == "time"

@@ -61,6 +61,13 @@ def test_a_folder_passes_over_ordinary_frames_and_outlasts_a_bad_one(run, canon_
     assert result.stderr.endswith("Done: 2 written, 1 passed over as ordinary, 1 failed.\n")
 
 
+def test_an_assumption_about_every_frame_is_said_once(run, landscape):
+    for name in "ab":
+        np.save(name, np.random.default_rng(ord(name)).poisson(landscape).astype("u2"))
+    said = run("a.npy", "b.npy", "-o", "out", "--mask", "none", "--cfa", "RGGB").stderr
+    assert (said.count("no exposure time"), said.count("read variance")) == (1, 1)
+
+
 def test_mask_none_takes_ordinary_frames_too(run, canon_file, tmp_path):
     result = run(canon_file(ratio=1), "-o", "out/", "--mask", "none", "--format", ".EXR")
     assert (result.exit_code, names(tmp_path / "out")) == (0, ["frame.exr"])

@@ -26,11 +26,9 @@ def with_calibrated_maps(reading: Reading, *, with_mask: bool) -> Reading:
         )
     elif bad is not None and capture.bad_pixels is not None:
         reading = reading.changed(bad_pixels=bad | spread(capture.bad_pixels, capture.shape))
-    if mask is None:
-        return reading
     if camera.mask_mechanism is not None and "mechanism" not in reading.origins:
         reading = reading.changed(GIVEN, mechanism=camera.mask_mechanism)
-    if not with_mask or (reading.is_complete and mask.shape != capture.shape):
+    if mask is None or not with_mask or (reading.is_complete and mask.shape != capture.shape):
         return reading
     if mask.shape != capture.shape:
         raise InputError(

@@ -184,8 +184,8 @@ class FrameSource:
         **layout: Any,
     ) -> None:
         design = design if design is None or isinstance(design, Design) else load_design(design)
-        sensor = design and design.binned()
-        self._opener = opener = FrameOpener(camera or (sensor and sensor.camera), **layout)
+        sensor = design.binned() if design else None
+        self._opener = opener = FrameOpener(camera or (sensor.camera if sensor else None), **layout)
         if sensor is not None:
             # A camera file may hold only frame settings.
             opener.camera, mechanism = opener.camera or sensor.camera, mechanism or sensor.mechanism
@@ -194,7 +194,8 @@ class FrameSource:
         self._design, self._readouts = design, readouts_of(design, readouts)
         self._mask, self._levels = mask, levels
         self._of_shot: dict[str, Any] = {"exposure_time": exposure_time, "mechanism": mechanism}
-        self.files = list(map(existing_file, path if isinstance(path, list | tuple) else [path]))
+        paths: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
+        self.files = list(map(existing_file, paths))
         self._frames = list(map(self._opener.open, self.files))
         self.count = count_shots(self.files, self._frames, len(self._readouts))
         self.format = self._frames[0].format

@@ -1,10 +1,13 @@
 """``hbe-sim calibrate``: a camera file from flat and dark frames."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from hbe_sim.base.errors import InputError
+from hbe_sim.base.spelling import find_name
 from hbe_sim.cli.console import progress_bar, say
 from hbe_sim.cli.flag_groups import with_flag_groups
 from hbe_sim.cli.frame_flags import LayoutFlags
@@ -42,6 +45,14 @@ def calibrate(
             "Its figures are not used.",
         ),
     ] = None,
+    mechanism: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="How the mask's levels are made, for the camera file to record: optical, time or "
+            "gain. Flats cannot tell times from filters.",
+        ),
+    ] = None,
     crop: Annotated[
         int | None,
         typer.Option(metavar="N", help="Use only the central N x N pixels, where light is even."),
@@ -56,8 +67,10 @@ def calibrate(
     from hbe_sim.base.files import protect_inputs, write_text
     from hbe_sim.cameras.calibration.measuring import measure_sensor
     from hbe_sim.io.camera_files import map_paths, save_camera
+    from hbe_sim.model.camera import MECHANISMS
     from hbe_sim.reports.calibration import calibration_page, figures
 
+    mechanism = mechanism and find_name(mechanism, MECHANISMS, "mechanism")
     is_file = output.suffix.lower() == ".toml"
     camera_file = output if is_file else output / "camera.toml"
     report_file = output.with_suffix(".html") if is_file else output / "report.html"
@@ -65,6 +78,14 @@ def calibrate(
         calibration = measure_sensor(
             source, crop=crop, progress=progress, camera=camera, **vars(layout)
         )
+    if mechanism:
+        if calibration.mechanism not in (None, mechanism):
+            raise InputError(
+                f"the flats show that the levels are made by {calibration.mechanism}; "
+                "leave out --mechanism"
+            )
+        measured = calibration.camera.replace(mask_mechanism=mechanism)
+        calibration = dataclasses.replace(calibration, camera=measured, mechanism=mechanism)
     written = [camera_file, *map_paths(calibration.camera, camera_file).values()]
     for file in *written, report_file:
         protect_inputs(file, [*calibration.files, source, camera])

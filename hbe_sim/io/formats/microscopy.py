@@ -20,7 +20,7 @@ def exposure_times(
     if first.is_imagej:
         # Micro-Manager saves through ImageJ, with a frame's JSON as its label or in Info.
         notes = tiff.imagej_metadata or {}
-        texts = [notes.get("Info")] if count == 1 and "Info" in notes else notes.get("Labels", [])
+        texts = [notes["Info"]] if count == 1 and "Info" in notes else notes.get("Labels", [])
         found = (
             re.search(r'"Exposure-ms"\s*:\s*"?([\d.eE+-]+)', str(text)) for text in np.ravel(texts)
         )
@@ -51,7 +51,7 @@ def _seconds(value: object, unit: str) -> float | None:
 
 def _ome_times(root: ElementTree.Element, name: str, count: int) -> dict[int, float | None]:
     """A Plane is named by its place in Z, C and T. TiffData says which page holds that place."""
-    times = {}
+    times: dict[int, float | None] = {}
     for pixels in root.iterfind(".//{*}Pixels"):
         axes = pixels.attrib["DimensionOrder"][:1:-1]  # the slowest first
         sizes = [int(pixels.attrib[f"Size{axis}"]) for axis in axes]

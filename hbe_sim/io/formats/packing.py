@@ -72,7 +72,7 @@ def _is_stream(packing: str) -> bool:
 
 def _bits(groups: Array, first: int, count: int) -> Array:
     """``count`` bits from bit ``first`` of each group of bytes, counted from the lowest."""
-    value = np.zeros(len(groups), np.uint32 if first % 8 + count > 16 else np.uint16)
+    value: Array = np.zeros(len(groups), np.uint32 if first % 8 + count > 16 else np.uint16)
     for byte in range((first + count - 1) // 8, first // 8 - 1, -1):
         value <<= 8
         value |= groups[:, byte]

@@ -19,12 +19,13 @@ from hbe_sim.io.formats.stored_frames import StoredFrame, StoredFrames
 
 _FIXED_POINT = 100_000
 _AFTER_HEADER = 33
+_COLOUR_CHUNKS: tuple[bytes, ...] = b"cICP", b"sRGB", b"gAMA", b"cHRM"
 
 
 def read_png(file: Path) -> Picture:
     """As the standard says, cICP overrides a profile, and sRGB the gamma and chromaticities."""
     picture, chunks = _stored(file)
-    stated = {name: chunks[name] for name in (b"cICP", b"sRGB", b"gAMA", b"cHRM") if name in chunks}
+    stated = {name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks}
     picture = dataclasses.replace(picture, png_colours=stated)
     if space := cicp_space(chunks.get(b"cICP"), picture.maximum or 1, file):
         return dataclasses.replace(picture, curve=space[0], chromaticities=space[1], profile=None)
