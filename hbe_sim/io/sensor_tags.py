@@ -15,7 +15,9 @@ FILTERS = "RGBAMYW"
 _CYAN = " A=G+B"
 HIGHEST_ISO = 65535  # that ISOSpeedRatings holds; one of the next three tags has a higher one
 _HIGH_ISO = "StandardOutputSensitivity", "RecommendedExposureIndex", "ISOSpeed"
-SHOT_TAGS = "ExposureTime", "ShutterSpeedValue", "ISOSpeedRatings", *_HIGH_ISO, "ExifCFAPattern"
+_ISO_TAGS = "ISOSpeedRatings", "SensitivityType", *_HIGH_ISO
+_NAMED_ISO = {2: 1, 3: 2, 6: 1}  # which of them a SensitivityType names, if not the first
+SHOT_TAGS = "ExposureTime", "ShutterSpeedValue", *_ISO_TAGS, "ExifCFAPattern"
 
 
 def exposure_time(tags: Tags) -> float | None:
@@ -29,7 +31,8 @@ def exposure_time(tags: Tags) -> float | None:
 
 def iso_speed(tags: Tags) -> float | None:
     """The ISO speed."""
-    speed, others = tags.number("ISOSpeedRatings"), map(tags.number, _HIGH_ISO)
+    named = _HIGH_ISO[_NAMED_ISO.get(int(tags.number("SensitivityType")), 0)]
+    speed, others = tags.number("ISOSpeedRatings"), map(tags.number, (named, *_HIGH_ISO))
     return positive(speed if 0 < speed != HIGHEST_ISO else next(filter(None, others), speed))
 
 

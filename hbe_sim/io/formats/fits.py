@@ -28,6 +28,7 @@ from hbe_sim.model.cfa import Cfa
 _NO_FILTER = ("", "NONE", "MONO", "FALSE")
 _NOT_FRAMES = ("ERR", "DQ", "VAR", "IVAR", "MASK", "UNCERT", "WHT", "WEIGHT")
 _MOST_AXES = 999
+_DOUBTFUL_RATIO = 4  # of the darkest pixel to a stated black level
 _BLOCK, _CARD = 2880, 80  # bytes
 _COUNT = re.compile(rb"(BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS) *=([^/]*)")
 
@@ -140,7 +141,7 @@ def _read_plane(file: Path, number: int, plane: tuple[int, ...]) -> StoredFrame:
         return StoredFrame(
             pixels,
             cfa=cfa and cfa.shifted(row, column, (step, 1)),
-            black=_black_level(keyword),
+            black=_black_level(keyword, pixels, file),
             white=positive(keyword("SATURATE", "SATLEVEL")),
             exposure_time=positive(keyword("EXPTIME", "EXPOSURE")),
             iso=positive(keyword("ISOSPEED")),
@@ -149,14 +150,24 @@ def _read_plane(file: Path, number: int, plane: tuple[int, ...]) -> StoredFrame:
         )
 
 
-def _black_level(keyword: Callable[..., Any]) -> float | None:
+def _black_level(keyword: Callable[..., Any], pixels: Array, file: Path) -> float | None:
     """SharpCap and Siril use BLKLEVEL for the position of the camera's offset control."""
     stated = positive(keyword("BLKLEVEL"))
-    is_control = stated == positive(keyword("OFFSET")) or "SharpCap" in str(keyword("SWCREATE"))
+    program = str(keyword("SWCREATE", "CREATOR", "PROGRAM"))
+    is_control = stated == positive(keyword("OFFSET")) or re.search("SharpCap|Siril", program)
     level = keyword("BIASADU", "BLACKLEV")
     if isinstance(level, int | float) and level < 0:
         return float(level)
-    return positive(level) or (None if is_control else stated)
+    if positive(level) or is_control or stated is None:
+        return positive(level)
+    if (darkest := np.nanmin(pixels)) > _DOUBTFUL_RATIO * stated:
+        warnings.warn(
+            f"the BLKLEVEL of {file.name}, {stated:g}, is taken as its black level, but no pixel "
+            f"is under {darkest:g}; if it is only a setting, give the level with --camera",
+            HbeWarning,
+            stacklevel=2,
+        )
+    return stated
 
 
 def _physical(stored: Array, scale: float, zero: float, blank: object) -> Array:

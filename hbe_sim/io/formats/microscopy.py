@@ -11,6 +11,8 @@ from hbe_sim.io.formats.stored_frames import positive
 
 _OME_SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
 _SIGNED_ZERO = 32768
+# A number, text in any locale, or an entry of a property map.
+_EXPOSURE = re.compile(r'"Exposure-ms"\s*:\s*(?:\{[^}]*"scalar"\s*:\s*)?"?([\d.,eE+-]+)')
 
 
 def exposure_times(
@@ -21,10 +23,10 @@ def exposure_times(
         # Micro-Manager saves through ImageJ, with a frame's JSON as its label or in Info.
         notes = tiff.imagej_metadata or {}
         texts = [notes["Info"]] if count == 1 and "Info" in notes else notes.get("Labels", [])
-        found = (
-            re.search(r'"Exposure-ms"\s*:\s*"?([\d.eE+-]+)', str(text)) for text in np.ravel(texts)
-        )
-        return {page: _seconds(match[1], "ms") for page, match in enumerate(found) if match}
+        found = enumerate(_EXPOSURE.search(str(text)) for text in np.ravel(texts))
+        return {
+            page: _seconds(ms[1].strip(",").replace(",", "."), "ms") for page, ms in found if ms
+        }
     with suppress(ElementTree.ParseError, ValueError, KeyError):
         if "<OME" in first.description or ":OME" in first.description:
             return _ome_times(ElementTree.fromstring(first.description), tiff.filename, count)

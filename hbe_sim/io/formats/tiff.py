@@ -10,6 +10,7 @@ from tifffile import PHOTOMETRIC
 
 from hbe_sim.base.errors import FileError
 from hbe_sim.base.limits import check_frame_size
+from hbe_sim.io.formats.microscopy import imagej_zero
 from hbe_sim.io.formats.oiio import read_with_oiio
 from hbe_sim.io.formats.picture import Picture, split_alpha
 
@@ -32,6 +33,8 @@ def read_tiff(file: Path) -> Picture:
             raise FileError(f"{file} holds CIELAB colours; save it as RGB")
         shape = page.imagelength, page.imagewidth * page.imagedepth, page.samplesperpixel
         check_frame_size(shape, str(file))
+        if (zero := imagej_zero(tiff, page)) and page.samplesperpixel == 1:
+            return Picture((page.asarray() - np.uint16(zero)).view(np.int16), zero - 1)
         has_wide_tiles = page.bitspersample == 64 and page.is_tiled
         if not has_wide_tiles or page.imagedepth > 1 or page.samplesperpixel > 4:
             return _through_oiio(file, page)
