@@ -37,8 +37,8 @@ def count_shots(files: Sequence[Path], frames: Sequence[StoredFrames], readouts:
         raise InputError("name a file, or one for each readout")
     if len(files) not in (1, readouts):
         raise InputError(
-            f"{len(files)} files need as many readouts to be one capture, not {readouts}; "
-            "give them with --design or --readout (design= or readouts= in Python)"
+            f"there are {len(files)} files but {readouts} readouts; give one file for each of the "
+            "readouts in --design or --readout (design= or readouts= in Python)"
         )
     for file, stored in zip(files, frames, strict=True):
         if stored.count != frames[0].count:
