@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from textwrap import shorten
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from hbe_sim.base.errors import HbeError
 from hbe_sim.base.spelling import fold
 from hbe_sim.cameras.frames.opening import examine_capture
 from hbe_sim.cameras.frames.reading import ASSUMED, AssumptionWarning
-from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.cli.frame_flags import PlaneFlags
 from hbe_sim.evaluation.results import levels_text, mask_kind
 from hbe_sim.evaluation.selection import settings_text
-from hbe_sim.io.camera_files import list_cameras, load_camera
+from hbe_sim.io.camera_files import camera_and_layout, list_cameras, load_camera
 from hbe_sim.io.frames import PICTURE_SUFFIXES, is_never_a_scene
 from hbe_sim.io.text import read_toml
 from hbe_sim.measures.requirements import DEMANDS, load_requirements
@@ -47,10 +48,10 @@ _FIELDS = {
 }
 
 
-def describe(source: str, known: FrameFlags) -> dict[str, str]:
+def describe(source: str, known: PlaneFlags) -> dict[str, str]:
     """Facts about a file, a built-in scene or a preset."""
     suffix = Path(source).suffix.lower()
-    if is_never_a_scene(source) or known != FrameFlags():
+    if is_never_a_scene(source) or known != PlaneFlags():
         return _frame(source, known)
     if suffix == ".toml":
         keys = set(map(fold, read_toml(source)))
@@ -59,8 +60,10 @@ def describe(source: str, known: FrameFlags) -> dict[str, str]:
         # Several keys, so that a file which lacks one is told so, and not taken for another kind.
         if keys & {"scenes", "cameras", "masks", "methods"}:
             return _study(source)
-        is_design = keys & {"mask", "levels", "camera"}
-        return _design(load_design(source)) if is_design else _camera(load_camera(source))
+        if keys & {"mask", "levels", "camera"}:
+            return _design(load_design(source))
+        camera, layout = camera_and_layout(source)
+        return _layout(layout) if camera is None else _camera(camera)
     if fold(source) in map(fold, list_cameras()):
         return _camera(load_camera(source))
     if fold(source) in list_designs():
@@ -101,7 +104,7 @@ def _scene(scene: Array) -> dict[str, str]:
 def _picture(source: str) -> dict[str, str]:
     """A grey picture may be a sensor's frame or a scene, so it is described as both."""
     try:
-        facts = _frame(source, FrameFlags())
+        facts = _frame(source, PlaneFlags())
     except HbeError:
         return _scene(read_scene(source))
     with suppress(HbeError):  # a series is no scene
@@ -111,10 +114,10 @@ def _picture(source: str) -> dict[str, str]:
     return facts
 
 
-def _frame(source: str, known: FrameFlags) -> dict[str, str]:
+def _frame(source: str, known: PlaneFlags) -> dict[str, str]:
     # The facts themselves say what was assumed.
     with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
-        reading = examine_capture(source, **vars(known))
+        reading = examine_capture(source, **known.keywords())
     origins = {} if reading.is_complete else reading.origins
     series = f", frame {known.frame or 0} of a series of {reading.frame_count}, counted from 0"
     facts = {"Format": reading.format + (series if reading.frame_count > 1 else "")}
@@ -177,7 +180,11 @@ def _camera(camera: Camera, origins: Mapping[str, str] | None = None) -> dict[st
     for name in MAPS:
         if (values := getattr(camera, name)) is not None:
             facts[f"  {name}"] = _size(values.shape)
-    return facts | ({"  source": camera.source} if camera.source else {})
+    return facts | ({"  source": camera.source} if camera.source else {}) | _layout(camera.layout)
+
+
+def _layout(settings: Mapping[str, object] | None) -> dict[str, str]:
+    return {f"Frames' {name}": shorten(str(value), 200) for name, value in (settings or {}).items()}
 
 
 def _readouts(readouts: Sequence[Readout]) -> dict[str, str]:

@@ -188,3 +188,8 @@ def test_help_loads_no_heavy_library():
 def test_simulate_gives_seconds_only_where_they_are_real(cli, tmp_path, flags, said):
     result = cli("simulate", *SMALL, "-o", tmp_path / "a.sve", *flags.split())
     assert f"columns, {said}," in " ".join(result.output.split())
+
+
+def test_info_shows_the_frame_settings_of_a_camera_that_is_not_calibrated_yet(cli, tmp_path):
+    (tmp_path / "lab.toml").write_text('[frames]\npacking = "Mono12p"\n')
+    assert cli("info", tmp_path / "lab.toml").output.split() == ["Frames'", "packing", "Mono12p"]

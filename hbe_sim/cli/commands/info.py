@@ -6,7 +6,7 @@ import typer
 
 from hbe_sim.cli.columns import print_facts
 from hbe_sim.cli.flag_groups import with_flag_groups
-from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.cli.frame_flags import PlaneFlags
 
 
 def register(app: typer.Typer) -> None:
@@ -21,7 +21,7 @@ def info(
         ),
     ] = None,
     *,
-    known: FrameFlags,
+    known: PlaneFlags,
 ) -> None:
     """Say what is in a file.
 
