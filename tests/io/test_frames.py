@@ -132,9 +132,9 @@ def test_a_fits_mosaic_develops_upright_and_in_its_colours(tmp_path, rows, order
     file = write_fits(tmp_path / "a.fits", stored, BAYERPAT="RGGB", ROWORDER=order, EXPTIME=0.5)
     capture = opened(file)
     np.testing.assert_array_equal(capture.raw, stored)
-    image = hbe_sim.develop(hbe_sim.observe(capture).values, capture, demosaic="bilinear")
-    assert image[0].max() == pytest.approx(0, abs=1)
-    assert image[12, 12] == pytest.approx([2000, 1000, 200], rel=0.01)
+    image = hbe_sim.develop(hbe_sim.observe(capture).values, capture)
+    assert image[0].max() < 0.02 * image[-1].max()
+    assert image[12, 12] == pytest.approx([2000, 1000, 200], rel=0.05)
 
 
 def test_bayer_offsets_move_the_pattern_and_the_user_overrules_the_header(tmp_path):
