@@ -4,8 +4,8 @@ Each trial photographs the scene and reconstructs a `Sample` of its windows, wit
 preset if it has one. So the search needs no model of the sensor, and works for any design.
 
 The error of clipping rises steeply and lies in few places, which a sample can miss. But it follows
-from the scene alone, so it is counted on the whole frame. The rest of the error changes smoothly
-with the exposure, and is interpolated between the trials.
+from the scene alone, so it is counted on the whole frame. The share of it that a method leaves, and
+the error below saturation, change slowly with the exposure and are interpolated between the trials.
 """
 
 import math
@@ -32,10 +32,11 @@ from hbe_sim.simulation.design import Design
 _WINDOW_SIDE = 40  # pixels
 _TRIAL_PIXELS = 20 * _WINDOW_SIDE**2
 _STEPS_PER_STOP = 8
-_MOST_TRIALS = 20
+_SAME_EXPOSURE = 0.19  # stops
+_SIDE_STEPS = (0.375, -0.375)  # stops
+_LEAST_TRIALS, _MOST_TRIALS = 4, 20
 _FURTHEST_PERIOD = 16  # times the best exposure; a read that needs more cannot catch a whole pulse
-# A method may recover clipped light, so clipping is never blamed for more than this of its error.
-_MOST_CLIPPING = 0.9
+_MOST_LEFT = 2.0  # where little clips, rebuilding may multiply its tiny error many times
 
 
 def best_exposure(
@@ -100,20 +101,18 @@ def search_exposure(
         return Exposure(seconds, float(f"{automatic * 2**stops / seconds:.4g}"))
 
     def trial(stops: float, gain: float) -> tuple[float, float]:
-        """The share of the clipped light that stays lost, and the log of the other error."""
+        """The share of the clipping's error that rebuilding leaves, and the log of the rest."""
         shots = contender.shoot(*exposure_at(stops, gain))
-        error = max(sample.error(shots, treatment.quick(), threads, cancel), 1e-30)
-        clipping = sample.clipping(np.array([shots[0].full_scale]))[0].item()
-        lost = min(1, _MOST_CLIPPING * error / clipping) if clipping else 1
-        return lost, math.log(error - lost * clipping)
+        below, above = sample.errors(shots, treatment.quick(), threads, cancel)
+        clipping = sample.clipping(np.array([shots[0].full_scale])).item()
+        left = min(above / clipping, _MOST_LEFT) if clipping else 1
+        return left, math.log(max(below, 1e-30))
 
     def errors_at(stops: Array, trials: Mapping[float, tuple[float, float]]) -> Array:
         tried = sorted(trials)
-        lost, others = np.transpose([trials[at] for at in tried])
-        clipping = sample.clipping(full_scale / (automatic * 2**stops))[1]
-        return np.asarray(
-            np.interp(stops, tried, lost) * clipping + np.exp(_curve(tried, others, stops))
-        )
+        left, others = np.transpose([trials[at] for at in tried])
+        above = np.interp(stops, tried, left) * sample.clipping(full_scale / (automatic * 2**stops))
+        return np.asarray(above + np.exp(_curve(tried, others, stops)))
 
     def best_with(gain: float) -> tuple[float, Exposure]:
         """The next trial is at the lowest point of the curve, until that has been tried."""
@@ -123,10 +122,13 @@ def search_exposure(
                 max=top
             )
             best = float(stops[errors_at(stops, trials).argmin()])
-            is_known = min(abs(best - at) for at in trials) < 1.5 / _STEPS_PER_STOP
-            if is_known or len(trials) >= _MOST_TRIALS:
+            # A curve through few points is a poor guide, so then its sides are tried too.
+            steps = (0, *_SIDE_STEPS) if len(trials) < _LEAST_TRIALS else (0,)
+            wanted = (min(best + step, top) for step in steps)
+            new = [at for at in wanted if min(abs(at - tried) for tried in trials) > _SAME_EXPOSURE]
+            if not new or len(trials) >= _MOST_TRIALS:
                 break
-            trials[best] = trial(best, gain)
+            trials[new[0]] = trial(new[0], gain)
         if contender.conditions.flicker:  # the curve is not smooth, so only a trial is believed
             seconds = exposure_at(best, gain).seconds
             steady = [time for time in _whole_periods(contender, seconds) if time <= longest]

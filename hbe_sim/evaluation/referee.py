@@ -72,7 +72,7 @@ class Referee:
             )
         if self.pixels and self.pixels < shots[0].raw.size:
             sample = Sample.of(contender, self.white_luminance, self.pixels, _WINDOW_SIDE)
-            error = sample.error(whole, treatment, self.threads, self.cancel)
+            error = sum(sample.errors(whole, treatment, self.threads, self.cancel))
             return replace(entry, scores=Scores(math.nan, float(pu21_psnr_of(error)), math.nan))
         return self.reconstructed(entry, shots, treatment, progress)
 

@@ -11,7 +11,7 @@ from hbe_sim.evaluation.windows import Sample
 def test_weighted_windows_stand_for_the_whole_scene(camera, name):
     scene, design = hbe_sim.read_scene(f"builtin:{name}"), hbe_sim.Design(camera, "none", (1,))
     sample = Sample.of(Contender(scene, design, hbe_sim.Conditions()), 4000, 100_000, 64)
-    codes = sample.display.codes(sample.truth)
+    codes = sample.display.codes(sample.contender.truth)
     assert sum(codes[window].size for window in sample.windows) < 105_000
     for quantity in (codes, (codes - ndimage.gaussian_filter(codes, 1)) ** 2):
         sampled = sample.weights @ [quantity[window].mean() for window in sample.windows]
@@ -27,6 +27,6 @@ def test_the_search_goes_up_to_the_exposure_at_which_a_small_lamp_spoils_a_brack
 
     def score(stops):
         shots = bracket.shoot(seconds * 2**stops)
-        return hbe_sim.score(fast.run(shots).irradiance, shots[0].truth).pu21_psnr
+        return hbe_sim.score(hbe_sim.develop(fast.run(shots), shots[0]), shots[0].truth).pu21_psnr
 
     assert score(0) > max(score(0.25), score(0.5)) - 0.3
