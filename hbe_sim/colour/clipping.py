@@ -48,8 +48,6 @@ class Clipping:
         read = part.widest
         bounds = np.float32(read.white - read.black) / read.mask
         bounds /= read.camera.gain * read.exposure_time
-        if read.shading is not None:
-            bounds /= spread(read.shading, part.shape)
         own = np.ones((1, *part.shape), bool)
         if part.cfa is not None:
             own = np.equal.outer(range(len(part.cfa.filters)), part.cfa.channel_map(part.shape))
@@ -59,7 +57,10 @@ class Clipping:
             return None
         found, total = blurred(blurred(reduced(np.array([clipped, least_exposed], np.float32))))
         share = enlarged(found / np.maximum(total, 1e-9), part.shape)
-        measured = _highest_nearby(own & ~saturated, max(*Cfa.period_of(part.cfa), 2) // 2)
+        nearest = max(*Cfa.period_of(part.cfa), 2) // 2
+        measured = _highest_nearby(own & ~saturated, nearest)
+        if read.shading is not None:
+            ceiling *= _highest_nearby(own / spread(read.shading, part.shape), nearest)
         fields = np.where(ceiling > 0, ceiling, bounds.max()), share, ~measured & (share > 0.8)
         return cls(*(field[:, *inner] for field in fields))
 

@@ -16,6 +16,7 @@ from hbe_sim.colour.clipping import Clipping
 from hbe_sim.colour.demosaicing import demosaiced_roots
 from hbe_sim.colour.scales import blurred, enlarged, reduced, tiles, widened
 from hbe_sim.model.capture import Capture
+from hbe_sim.model.cfa import Cfa
 
 _GRID_CELLS = 2**19  # at most
 _WIDEST_RATIO = 6  # between two channels on a rim
@@ -36,14 +37,18 @@ def rebuilt_highlights(
     ``greys`` so that a grey is alike in all.
     """
     cell = 2 ** max(math.ceil(math.log(math.prod(capture.shape) / _GRID_CELLS, 4)), 1)
-    pairs = np.array(np.triu_indices(len(greys), 1))
+    # Clear and other mixed filters follow the primaries, which come first, if there are several.
+    primaries = sum(letter in "RGB" for letter in capture.cfa.filters) if capture.cfa else 0
+    own = primaries if primaries > 1 else len(greys)
+    pairs = np.array(np.triu_indices(own, 1))
     grid = np.zeros((2 * pairs.shape[1] + 2, *(-(-n // cell) for n in capture.shape)), np.float32)
     grid[-1], windows = _DARK_RIM, []
     for window in tiles(capture.shape):
         if clipping := Clipping.of(capture, window):
             windows.append(window)
             channels = channels_in(window)
-            evidence = _evidence(channels, *clipping.judged(channels, greys), pairs)
+            clipped, ceiling = clipping.judged(channels, greys)
+            evidence = _evidence(channels[:own], clipped[:own], ceiling[:own], pairs)
             grid[:, *_cells(window, cell)] = reduced(evidence, cell)
     if not windows:
         return
@@ -57,13 +62,12 @@ def rebuilt_highlights(
         outer, inner = widened(window, 2 * cell, capture.shape)
         shape = tuple(part.stop - part.start for part in outer)
         here = enlarged(fields[:, *_cells(outer, cell)], shape, cell)[:, *inner]
-        some = clipped.any(axis=0)
-        channels[:, some] = _rebuilt(channels[:, some], clipped[:, some], here[:, some], pairs)
-        if capture.cfa and capture.cfa.filters.startswith("RGB"):  # any other is a mix of those
-            mixed = np.tensordot(
-                capture.cfa.mixes[3:] * greys[:3] / greys[3:, None], channels[:3], 1
-            )
-            channels[3:] += clipped[3:] * (mixed - channels[3:])
+        some = clipped[:own].any(axis=0)
+        chosen = channels[:own, some], clipped[:own, some], here[:, some]
+        channels[:own, some] = _rebuilt(*chosen, pairs)
+        if capture.cfa and own < len(greys):
+            mixed = np.maximum(_mixed(channels[:own], capture.cfa, greys), ceiling[own:])
+            channels[own:] += clipped[own:] * (mixed - channels[own:])
         yield window, channels
 
 
@@ -79,6 +83,14 @@ def raise_clipped(mosaic: Array, capture: Capture, gains: Array) -> None:
     for window, rebuilt in rebuilt_highlights(capture, greys, channels_in):
         own = np.take_along_axis(rebuilt, filters[None, *window], 0)[0] * greys[filters[window]]
         np.copyto(mosaic[window], own, where=own > 1.001 * np.abs(mosaic[window]))
+
+
+def _mixed(primaries: Array, cfa: Cfa, greys: Array) -> Array:
+    """What the other filters would see. A primary with no filter is the others' geometric mean."""
+    missing = np.sqrt(np.maximum(primaries[:2], 0).prod(axis=0))
+    known = dict(zip(cfa.filters, primaries, strict=False))
+    mixes = (cfa.mixes * (np.linalg.pinv(cfa.mixes) @ greys) / greys[:, None])[len(primaries) :]
+    return np.tensordot(mixes, np.array([known.get(letter, missing) for letter in "RGB"]), 1)
 
 
 def _cells(window: Window, cell: int) -> list[slice]:

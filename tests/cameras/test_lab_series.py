@@ -143,6 +143,13 @@ def test_quad_bayer_flats_that_name_no_filters_are_not_taken_for_a_mask(tmp_path
     assert found.mosaic_is_assumed
 
 
+@pytest.mark.parametrize("word", ["DarkFlat", "flat_dark", "FLAT-DARK", "dark flats"])
+def test_the_darks_for_flats_are_darks(tmp_path, word):
+    for file in [*save_flats(tmp_path).glob("dark*")]:
+        file.rename(file.with_name(file.name.replace("dark", word)))
+    assert_right(hbe_sim.calibrate(tmp_path))
+
+
 def test_a_bracket_may_be_companded_and_packed_with_embedded_rows(tmp_path):
     save_bracket(
         tmp_path,

@@ -158,6 +158,13 @@ def test_an_irregular_mask_is_told_apart_from_its_leaks(tmp_path, pattern, level
     assert found.camera.prnu == pytest.approx(MAKER.prnu, rel=0.06)
 
 
+@pytest.mark.parametrize("cfa", ["quad-RGGB", "nona-RGGB", "x-trans", "RGBW", "RCCB", "RCCC"])
+def test_flats_give_the_mask_under_any_colour_filters(tmp_path, cfa):
+    mask = hbe_sim.make_mask("regular", SHAPE, (1, 4, 16), cfa=cfa)
+    shoot(tmp_path, mask, cfa=cfa, shares=[*np.geomspace(0.002, 0.65, 12), 3])
+    assert_recovers(measure_sensor(tmp_path, cfa=cfa), mask)
+
+
 @pytest.mark.parametrize("pattern", ["shuffled", "regular"])
 def test_flats_in_which_pixels_bloom_give_only_the_saturation(tmp_path, pattern):
     mask = hbe_sim.make_mask(pattern, SHAPE, (1, 16))

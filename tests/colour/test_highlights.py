@@ -66,6 +66,16 @@ def test_clear_pixels_that_clip_leave_the_colour_to_the_others(camera):
     assert develop(*shoot(scene, camera, "RGBW")) / camera.full_well == pytest.approx(scene, 0.01)
 
 
+def test_where_the_clear_pixels_of_rccb_clip_green_lies_between_red_and_blue(camera):
+    scene = np.broadcast_to([0.8, 0.4, 0.2], (24, 24, 3))
+    assert develop(*shoot(scene, camera, "RCCB")) / camera.full_well == pytest.approx(scene, 0.01)
+
+
+def test_a_sun_in_a_blue_sky_is_not_green_behind_clear_pixels(camera):
+    picture = develop(*shoot(GLOW[..., None] * ORANGE + [0.1, 0.2, 0.4], camera, "RGBW"))
+    assert (picture[..., 1] <= 1.02 * picture[..., 0])[RADIUS < 24].all()
+
+
 @pytest.mark.parametrize("cfa", [None, "RGGB"])
 def test_only_the_flagged_pixels_are_guessed(camera, cfa):
     mosaic, capture = shoot(GLOW / 4, camera, cfa)

@@ -66,7 +66,7 @@ class Watch:
         return FalsePixels(where, _substitutes(where, period), ", and ".join(parts))
 
     def _stamps(self, series: Sequence[Series], live: Array) -> Array:
-        """Pixels that jump between like frames, and runs at a row's end that no dark would hold."""
+        """Values that no dark would hold, if they form a run at a row's end or jump about."""
         inner = np.zeros(live.shape, bool)
         inner[STAMP_ROWS:-STAMP_ROWS] = True
         odd, changes = np.zeros(live.shape, bool), []
@@ -79,8 +79,7 @@ class Watch:
                 distance = np.abs(frames - np.median(frames[:, real])).max(0)
                 odd |= distance > _FAR * (np.percentile(distance[real], 99) + 1)
         usual = max(np.percentile(change[real], 99) for change in changes)
-        jumps = np.max(changes, axis=0) > _FAR * (usual + 1)
-        odd |= jumps
+        jumps = odd & (np.max(changes, axis=0) > _FAR * (usual + 1))
         runs = _leading_run(odd, live) | _leading_run(odd[:, ::-1], live[:, ::-1])[:, ::-1]
         return np.asarray((runs | jumps) & live & ~inner)
 

@@ -16,7 +16,8 @@ from hbe_sim.io.formats.stored_frames import StoredFrame
 from hbe_sim.model.cfa import Cfa
 
 _DARK_NAME = re.compile(r"dark|bias|(^|/)d[\d_-]", re.IGNORECASE)
-_FLAT_NAME = re.compile(r"flat|bright", re.IGNORECASE)
+# A flat taken at the "dark end" is a flat, but "DarkFlat" and "FlatDark" name the darks for flats.
+_FLAT_NAME = re.compile(r"(?<!dark)(?<!dark[ _-])flat(?!s?[ _-]?dark)|bright", re.IGNORECASE)
 # Frames are of one level if each is within a step of the last, and all within the spread.
 _LEVEL_STEP, _LEVEL_SPREAD = 0.015, 0.05
 

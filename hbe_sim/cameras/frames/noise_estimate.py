@@ -16,17 +16,21 @@ from scipy import optimize
 
 from hbe_sim.base.arrays import Array
 from hbe_sim.base.errors import InputError
-from hbe_sim.cameras.frames.noise_patches import Patches, take_patches
+from hbe_sim.cameras.frames.noise_patches import SIDE, Patches, take_patches
 from hbe_sim.model.camera import ROUNDING_VARIANCE
 from hbe_sim.model.capture import Capture
 
 _MOST_PATCHES = 20_000
 _QUIET_DIRECTIONS = 16  # of the 64 that a patch has
+_PLACES = np.indices((SIDE, SIDE)).reshape(2, -1)
+_NEARNESS = np.exp(-np.sum((_PLACES[..., None] - _PLACES[:, None]) ** 2, 0) / 8)
+_PRIOR_PATCHES = 100
 _BRIGHTNESS_BINS = 16
 _SMOOTH_SHARE = 0.03  # of the patches of one brightness
-# Patches with up to this many times as much detail count too. The second factor is for all of a
-# patch's detail, which a strict choice by that very detail would bias.
-_AS_SMOOTH = 1.1, 2.2
+_AS_NOISE = 1.3  # any patch with at most this many times the noise's power counts as smooth
+_LAX_CHOICE = (
+    2.2  # for measuring all of the detail, which a strict choice by that detail would bias
+)
 _FEWEST_PATCHES = 4
 _ROUNDS = 3  # each scales the patches by the noise that the last one found
 # The relative error of any measured variance, and what each unit of roughness adds to it.
@@ -129,7 +133,8 @@ def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float
     signal = patches.gains * np.maximum(flat, 0)
     expected = gain * signal + floor
     detail = (patches.signal - flat) / np.sqrt(expected)
-    quiet, share, loud = _split(detail, alike / np.sqrt(expected.mean(0)))
+    means = alike / np.sqrt(expected.mean(0))
+    quiet, share, loud = _split(detail, means, _NEARNESS * (means.T @ means))
     # Even steps in the logarithm give the shadows, which alone show the read noise, their say.
     position = np.log(signal.mean(1) + 2e-3 * max(signal.mean(1).max(), 1))
     bins = np.digitize(position, np.histogram_bin_edges(position, _BRIGHTNESS_BINS)[1:-1])
@@ -137,15 +142,17 @@ def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float
         if inside.size < 2 * _FEWEST_PATCHES:
             continue
         count = max(min(inside.size // 2, 2 * _FEWEST_PATCHES), int(_SMOOTH_SHARE * inside.size))
-        limit = np.sort(loud[inside])[count - 1]
-        smooth, plain = (inside[loud[inside] <= factor * limit] for factor in _AS_SMOOTH)
+        least = inside[np.argsort(loud[inside])[:count]]
+        noise = max(quiet[least].sum() / share[least].sum(), 1e-30)
+        limits = max(loud[least[-1]], _AS_NOISE * noise), _LAX_CHOICE * loud[least[-1]]
+        smooth, plain = (inside[loud[inside] <= limit] for limit in limits)
         samples = share[smooth].sum(0) @ members + 1e-30
         variance = (quiet[smooth] * expected[smooth]).sum(0) @ members / samples
         means = (share[smooth] * signal[smooth]).sum(0) @ members / samples
         powers = (detail[plain] ** 2 * expected[plain]).mean(0) * freedom
-        whole, noise = powers @ members / members.sum(0), quiet[smooth].sum() / share[smooth].sum()
+        whole = powers @ members / members.sum(0)
         # All points of these patches have this error in common, so together they count as one.
-        roughness = max(loud[smooth].mean() / max(noise, 1e-30) - 1, 0)
+        roughness = max(loud[smooth].mean() / noise - 1, 0)
         common = len(first) * (_LEAST_ERROR**2 + (_ROUGHNESS_ERROR * roughness) ** 2)
         errors = np.sqrt(4 / np.array([samples, len(smooth) * members.sum(0)]) + common)
         for point in zip(colours[first], means, variance, errors[0], whole, errors[1], strict=True):
@@ -153,12 +160,13 @@ def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float
                 yield point
 
 
-def _split(detail: Array, means: Array) -> tuple[Array, Array, Array]:
+def _split(detail: Array, means: Array, usual: Array) -> tuple[Array, Array, Array]:
     """Part each patch's detail into the quiet directions and the rest.
 
-    The rows of ``means`` span what was taken off the patches before. The results are each pixel's
-    power in the quiet directions, the share of white noise that it would have there, and each
-    patch's mean power in the other directions.
+    The rows of ``means`` span what was taken off the patches before. ``usual`` is the covariance of
+    a smooth scene, which stands in where patches are too few to learn from. The results are each
+    pixel's power in the quiet directions, the share of white noise that it would have there, and
+    each patch's mean power in the other directions.
     """
     quiet, share = np.empty_like(detail), np.empty_like(detail)
     energy = np.sum(detail**2, axis=1)
@@ -166,8 +174,9 @@ def _split(detail: Array, means: Array) -> tuple[Array, Array, Array]:
     # Directions learned from the same patches would be those where their noise is weak too.
     even = np.arange(len(detail)) * 8 // len(detail) % 2 == 0
     removed = np.linalg.pinv(means, 1e-9) @ means
+    prior = len(detail) * removed + _PRIOR_PATCHES * usual / np.trace(usual)
     for half in even, ~even:
-        texture = shapes[~half].T @ shapes[~half] + len(detail) * removed
+        texture = shapes[~half].T @ shapes[~half] + prior
         directions = np.linalg.eigh(texture)[1][:, :_QUIET_DIRECTIONS]
         quiet[half] = (detail[half] @ directions @ directions.T) ** 2
         share[half] = np.sum(directions**2, axis=1)

@@ -15,8 +15,9 @@ from hbe_sim.model.mechanism import GAIN
 from hbe_sim.model.tiles import spread
 from hbe_sim.simulation.masks import mask_period
 
-_SIDE = 8
+SIDE = 8
 _MOST_LEVELS = 16
+_FEWEST_UNCLIPPED = 0.2  # of the squares
 _USUAL_PERIOD = 4  # of masks; a frame that names none may have one all the same
 
 
@@ -37,23 +38,30 @@ class Patches:
 def take_patches(capture: Capture, most: int) -> Patches | None:
     """Up to about ``most`` squares of the frame, or None if its mask has no distinct levels.
 
-    Under an irregular mask no two squares are alike, so each patch holds one colour and level.
+    Under an irregular mask no two squares are alike, and a high level may clip in nearly all of
+    them. Each patch then holds one colour and level.
     """
-    period = np.lcm(mask_period(capture.mask) or 2 * _SIDE, Cfa.period_of(capture.cfa))
-    colours, levels = colour_map(capture.cfa, capture.shape), capture.levels
+    period = np.lcm(mask_period(capture.mask) or 2 * SIDE, Cfa.period_of(capture.cfa))
+    levels = capture.levels
     factors = np.ones((1, 1), np.float32) if capture.gain_factors is None else capture.gain_factors
     is_amplified = capture.mechanism == GAIN and len(levels) > 1
-    if period.max() <= _SIDE <= min(capture.shape) and not is_amplified:
+    if period.max() <= SIDE <= min(capture.shape) and not is_amplified:
         period = np.where(_USUAL_PERIOD % period, period, _USUAL_PERIOD)
         stride = period * np.ceil(math.sqrt(capture.raw.size / most) / period).astype(int)
         squares = [
-            sliding_window_view(image, (_SIDE, _SIDE))[:: stride[0], :: stride[1]]
-            for image in (capture.raw, capture.black, colours, capture.mask)
+            sliding_window_view(image, (SIDE, SIDE))[:: stride[0], :: stride[1]]
+            for image in (
+                capture.raw,
+                capture.black,
+                colour_map(capture.cfa, capture.shape),
+                capture.mask,
+            )
         ]
-        signal = _unclipped(*(part.reshape(-1, _SIDE**2) for part in squares[:2]), capture)
+        signal = _unclipped(*(part.reshape(-1, SIDE**2) for part in squares[:2]), capture)
         colours, mask = (part[0, 0].ravel() for part in squares[2:])
         mask = mask.astype(float) if len(levels) > 1 else _seen_levels(signal, colours)
-        return Patches(signal, colours, mask, spread(factors, (_SIDE, _SIDE)).ravel())
+        if len(levels) == 1 or len(signal) > _FEWEST_UNCLIPPED * math.prod(squares[0].shape[:2]):
+            return Patches(signal, colours, mask, spread(factors, (SIDE, SIDE)).ravel())
     if len(levels) <= _MOST_LEVELS:
         # Each gain has a line of noise against signal of its own. The camera's is the lowest.
         levels, planes = levels[:1] if is_amplified else levels, Cfa.planes_of(capture.cfa)
@@ -64,7 +72,7 @@ def take_patches(capture: Capture, most: int) -> Patches | None:
             signals.append(_unclipped(raw, black, capture))
             factor = factors[*np.mod((plane[0].start, plane[1].start), factors.shape)]
             gains.append(np.full((len(signals[-1]), 1), factor * (level if is_amplified else 1)))
-        alike = np.zeros(_SIDE**2, int)
+        alike = np.zeros(SIDE**2, int)
         return Patches(np.concatenate(signals), alike, alike + 1, np.concatenate(gains))
     return None
 
@@ -87,10 +95,10 @@ def _unclipped(raw: Array, black: Array, capture: Capture) -> Array:
 
 def _gather(plane: Array, chosen: Array, most: int) -> Array:
     """The first 64 chosen pixels of each square that has so many. Shuffled noise is still white."""
-    count = _SIDE**2
+    count = SIDE**2
     if not chosen.any():
         return np.empty((0, count))
-    side = math.ceil(_SIDE / math.sqrt(chosen.mean()) - 0.05)
+    side = math.ceil(SIDE / math.sqrt(chosen.mean()) - 0.05)
     rows, columns = plane.shape[0] // side, plane.shape[1] // side
     skip = math.ceil(rows * columns / most) or 1
 

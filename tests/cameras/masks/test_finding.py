@@ -41,6 +41,12 @@ def test_a_built_in_tile_is_found_at_any_phase_within_three_percent(shoot, patte
     np.testing.assert_allclose(repeated(found.tile), mask, rtol=0.03)
 
 
+@pytest.mark.parametrize("cfa", ["quad-RGGB", "nona-RGGB", "x-trans", "RGBW", "RCCB", "RCCC"])
+def test_a_tile_is_found_under_any_colour_filters(shoot, cfa):
+    mask = hbe_sim.make_mask("regular", (192, 256), (1, 4, 16), cfa=cfa)
+    np.testing.assert_allclose(repeated(find_mask(shoot(mask, cfa)).tile), mask, rtol=0.03)
+
+
 @pytest.mark.parametrize("cfa", [None, "BGGR"])
 @pytest.mark.parametrize("shape", [(1, 3), (3, 5), (7, 7), (8, 8), (16, 12)])
 def test_an_arbitrary_tile_is_found(shoot, shape, cfa):

@@ -11,7 +11,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import take_excerpt
 from hbe_sim.cameras.frames.masks.ratios import Step, measure_steps
 from hbe_sim.cameras.frames.masks.repeating import MOST_LEVELS, SMALLEST_FRAME, find_tile
-from hbe_sim.cameras.frames.masks.tile import LONGEST_PERIOD
+from hbe_sim.cameras.frames.masks.tile import longest_period
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
@@ -29,7 +29,7 @@ def question_mask(capture: Capture) -> str | None:
     if min(capture.shape) < SMALLEST_FRAME:
         return None
     period = mask_period(capture.mask)
-    is_tile = period is not None and max(period) <= LONGEST_PERIOD
+    is_tile = period is not None and max(period) <= longest_period(1)
     period = period if period and is_tile else (1, 1)
     excerpt = take_excerpt(capture, period)
     levels, labels = np.unique(excerpt.of(capture.mask), return_inverse=True)

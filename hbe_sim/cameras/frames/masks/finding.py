@@ -11,8 +11,8 @@ from hbe_sim.model.capture import Capture
 def find_mask(capture: Capture, *, border: Array | None = None) -> FoundMask:
     """Find the repeating mask that a frame was taken through, as ``mask="auto"`` does.
 
-    The tile may be up to 16 pixels a side (8 for an odd side under colour filters), with up to
-    16 levels that are at least 12% apart.
+    Mask and colour filters together must repeat within 16 pixels, or within five colour tiles if
+    that is more. There may be up to 16 levels, at least 12% apart.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, take_excerpt
 from hbe_sim.cameras.frames.masks.found import FoundMask
 from hbe_sim.cameras.frames.masks.ratios import Step, measure_steps
-from hbe_sim.cameras.frames.masks.tile import LONGEST_PERIOD, find_period, rank_positions
+from hbe_sim.cameras.frames.masks.tile import find_period, longest_period, rank_positions
 from hbe_sim.model.camera import Camera
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
@@ -134,7 +134,7 @@ def _nothing(excerpt: Excerpt) -> FoundMask:
     if bright.mean() > 0.05 and np.mean(change > _ROUGH) > 0.4:
         doubt = (
             "Neighbouring pixels differ greatly, so the sensor may have an irregular mask or a "
-            f"tile of over {LONGEST_PERIOD} pixels a side, which cannot be found from one frame."
+            f"tile of over {longest_period(down)} pixels a side, which one frame cannot show."
         )
         return FoundMask(doubts=(doubt,))
     return FoundMask()

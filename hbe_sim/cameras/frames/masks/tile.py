@@ -9,9 +9,15 @@ from hbe_sim.base.arrays import Array
 from hbe_sim.cameras.frames.masks.excerpt import Excerpt, blend_cells
 from hbe_sim.model.cfa import Cfa
 
-LONGEST_PERIOD = 16
+_LONGEST_PERIOD = 16
+_MOST_COLOUR_TILES = 5
 _FEWEST_REPEATS = 4
 _SMALLEST_STEP = math.log(1.12)  # closer levels are taken for one
+
+
+def longest_period(colour_period: int) -> int:
+    """The longest side that is tried for the tile that mask and colour filters make together."""
+    return max(_LONGEST_PERIOD, _MOST_COLOUR_TILES * colour_period)
 
 
 def pattern_strengths(excerpt: Excerpt) -> dict[tuple[int, int], float]:
@@ -21,7 +27,7 @@ def pattern_strengths(excerpt: Excerpt) -> dict[tuple[int, int], float]:
     """
     image, steps = excerpt.compressed(), Cfa.period_of(excerpt.cfa)
     periods = [
-        range(step, max(min(LONGEST_PERIOD, length // _FEWEST_REPEATS), step) + 1, step)
+        range(step, max(min(longest_period(step), length // _FEWEST_REPEATS), step) + 1, step)
         for length, step in zip(image.shape, steps, strict=True)
     ]
     down, across = (
