@@ -1,21 +1,26 @@
-"""The longest pause of the window during each action on a 24-megapixel frame.
+"""The longest pause of the window during each action, which should stay under half a second.
 
-    sh .ci/with-screen python benchmarks/viewer_latency.py [frame] [scene] [compile]
+    sh .ci/with-screen python benchmarks/viewer_latency.py [compile] [designs] [frame] [scene]
 
-The yardstick is the pause while napari itself adds and draws one image of that size. "Working" is
-the part of the pause for which the window's own thread was computing, which a busy machine does
-not stretch. The part ``compile`` runs HBE on a small scene, with kernels compiled afresh.
+It starts in a bare napari, by opening a sample and the panels. ``compile`` draws and runs HBE as on
+a new installation, with no compiled kernels. ``designs`` works on a sample, and ``frame`` and
+``scene`` on 24 megapixels. The yardstick is the pause while napari
+itself adds and draws one image of 24 megapixels. "Working" is the part of a pause for which the
+window's own thread was computing, which a busy machine stretches far less than the clock.
 """
 
 import os
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import tifffile
+
+import hbe_sim
 
 SHAPE = 4000, 6000
 
@@ -27,18 +32,34 @@ class Window:
         import napari
         from qtpy.QtCore import QTimer
 
-        from napari_hbe.launch import furnish
-        from napari_hbe.readers import read_layer
-
-        self.viewer = napari.Viewer(show_welcome_screen=False)
-        furnish(self.viewer, read_layer("builtin:step-wedge"))
-        self.sensor, self.reconstruct, self.compare = self.viewer.window.dock_widgets.values()
-        self.session, self.yardstick = self.sensor.session, None
+        self.viewer, self.workers, self.yardstick = napari.Viewer(show_welcome_screen=False), [], 0
+        self.viewer.window.resize(1366, 768)
         self.timer = QTimer()
         self.timer.timeout.connect(self.tick)
         self.timer.start(10)
-        self.run(self.viewer.reset_view)
+        # The first image of a window costs napari more than any later one.
+        self.run(lambda: self.viewer.add_image(np.eye(8)))
         print(f"{'':34}{'took (s)':>9}{'pause (s)':>10}{'working (s)':>12}{'× yardstick':>12}")
+        image = np.random.default_rng(0).random(SHAPE, np.float32)
+        self.measure("napari adds an image (yardstick)", lambda: self.viewer.add_image(image))
+        self.run(self.viewer.layers.clear)
+
+    def open_panels(self):
+        viewer = self.viewer
+        self.measure("Open the first sample", lambda: viewer.open_sample("hbe-sim", "step-wedge"))
+        for name in ("Sensor", "Reconstruct", "Compare"):
+            add = partial(viewer.window.add_plugin_dock_widget, "hbe-sim", name, tabify=True)
+            self.measure(f"Open the {name} panel", add)
+        self.sensor, self.reconstruct, self.compare = viewer.window.dock_widgets.values()
+        self.workers = self.sensor.session.workers
+
+    def reset(self):
+        """No layers, and the design that the Sensor panel starts with."""
+        form = self.sensor.form
+        self.run(self.viewer.layers.clear)
+        form.tile.collapse()
+        form.show_design(hbe_sim.Design(hbe_sim.load_camera(), "blue-noise", (1, 16)))
+        self.run(self.sensor.parent().raise_)
 
     def tick(self):
         now = np.array([time.perf_counter(), time.thread_time()])
@@ -53,8 +74,8 @@ class Window:
         while idle_rounds < 20:
             QApplication.processEvents()
             time.sleep(0.01)
-            idle_rounds = 0 if any(w.link for w in self.session.workers) else idle_rounds + 1
-        failures = [worker.outcome for worker in self.session.workers[:-1] if worker.failed]
+            idle_rounds = 0 if any(w.link for w in self.workers) else idle_rounds + 1
+        failures = [worker.outcome for worker in self.workers[:-1] if worker.failed]
         assert not failures, failures
         return time.perf_counter() - start
 
@@ -62,7 +83,21 @@ class Window:
         took = self.run(action)
         pause, working = self.longest
         self.yardstick = self.yardstick or working
-        print(f"{name:34}{took:9.1f}{pause:10.2f}{working:12.2f}{working / self.yardstick:12.1f}")
+        figures = f"{took:9.1f}{pause:10.2f}{working:12.2f}{working / self.yardstick:12.1f}"
+        print(f"{name:34}{figures}", flush=True)
+
+    def choose(self, combo, text):
+        combo.setCurrentText(text)
+        combo.activated.emit(combo.currentIndex())
+
+    def save_and_reopen(self, file):
+        answer = str(file), ""
+        self.measure(
+            "Save the workspace",
+            lambda: self.answering("getSaveFileName", answer, self.sensor.keep),
+        )
+        self.run(self.viewer.layers.clear)
+        self.measure("Open the workspace", lambda: self.viewer.open(file))
 
     def answering(self, dialog, answer, button):
         from qtpy.QtWidgets import QFileDialog
@@ -72,15 +107,31 @@ class Window:
 
 
 def large_scene():
-    import hbe_sim
-
     small = hbe_sim.read_scene("builtin:interior")[..., 1]
     return np.kron(small, np.ones((8, 6), np.float32))[: SHAPE[0], : SHAPE[1]]
 
 
-def frame(window, folder):
-    import hbe_sim
+def designs(window, folder):
+    sensor, form, compare = window.sensor, window.sensor.form, window.compare
+    window.measure("Open a sample", lambda: window.viewer.open_sample("hbe-sim", "night-road"))
+    window.measure("Simulate", sensor.simulate.click)
+    window.measure("Choose a ready design", lambda: window.choose(form.ready, "split-pixel"))
+    window.measure("Pin", sensor.pin.click)
+    window.run(lambda: window.choose(form.ready, "quad-bayer-hdr"))
+    window.measure("Open the tile editor", form.tile.toggleButton().click)
+    window.measure("Click a cell", lambda: form.tile.cells[2, 0].click())
+    window.measure(
+        "Change the white balance", lambda: window.choose(sensor.display.balance, "shade")
+    )
+    window.reconstruct.method.choose("hbe", {"preset": "fast"})
+    window.measure("Compare designs", sensor.compare.click)
+    compare.parent().raise_()
+    window.measure("Plot SNR and contrast", compare.plots.buttons["SNR and contrast"].click)
+    window.measure("Error maps", compare.views.buttons["Error maps"].click)
+    window.save_and_reopen(folder / "designs.hbe")
 
+
+def frame(window, folder):
     mask = hbe_sim.make_mask("regular", SHAPE, (1, 16))
     raw = hbe_sim.simulate(large_scene(), hbe_sim.load_camera(), mask).raw
     tifffile.imwrite(folder / "frame.tif", raw)
@@ -95,13 +146,13 @@ def frame(window, folder):
     window.measure("Change the view's exposure", lambda: sensor.display.exposure.setValue(4))
     answer = str(folder / "result.exr"), ""
     window.measure("Save", lambda: window.answering("getSaveFileName", answer, reconstruct.save))
-    window.measure("Draw", reconstruct.draw.click)
-    reconstruct.area.setCurrentIndex(0)
+    window.save_and_reopen(folder / "frame.hbe")
+    sensor.session.shot.capture.save(folder / "frame.sve")
+    window.run(window.viewer.layers.clear)
+    window.measure("Open a frame", lambda: window.viewer.open(folder / "frame.sve"))
 
 
 def scene(window, folder):
-    import hbe_sim
-
     file, compare = folder / "scene.exr", window.compare
     hbe_sim.write_image(file, large_scene())
     window.measure("Open a scene", lambda: window.viewer.open(file, plugin="hbe-sim"))
@@ -118,11 +169,13 @@ def scene(window, folder):
 def first_run(window, folder):
     window.run(lambda: window.viewer.open_sample("hbe-sim", "step-wedge"))
     window.run(window.sensor.simulate.click)
-    window.reconstruct.method.choose("hbe")
+    window.measure("The first Draw", window.reconstruct.draw.click)
+    window.reconstruct.area.setCurrentIndex(0)
+    window.reconstruct.method.choose("hbe", {})
     window.measure("Compile and run HBE", window.reconstruct.run.click)
 
 
-PARTS = {"frame": frame, "scene": scene, "compile": first_run}
+PARTS = {"compile": first_run, "designs": designs, "frame": frame, "scene": scene}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)
@@ -130,9 +183,10 @@ if __name__ == "__main__":
         os.environ["NAPARI_CONFIG"] = f"{scratch}/settings.yaml"
         if "compile" in names:
             os.environ["NUMBA_CACHE_DIR"] = scratch
-        window, image = Window(), large_scene()
-        window.measure("napari adds an image (yardstick)", lambda: window.viewer.add_image(image))
+        window = Window()
+        window.open_panels()
         for name in names:
-            window.run(window.viewer.layers.clear)
+            window.reset()
+            print(f"-- {name}")
             PARTS[name](window, Path(scratch))
         window.viewer.close()

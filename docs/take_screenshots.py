@@ -2,7 +2,7 @@
 
     sh .ci/with-screen python docs/take_screenshots.py [FOLDER]
 
-It writes those of the manual to docs/images. With a folder it also writes every panel there, at
+It writes those of the manual to docs/images. With a folder it also writes further steps there, at
 1366 x 768 and in both themes, to be looked over after a change.
 """
 
@@ -21,10 +21,10 @@ import hbe_sim
 SIZE = 1366, 768
 IMAGES = Path(__file__).with_name("images")
 IN_THE_MANUAL = {
-    "sensor": "napari-sensor.png",
     "methods": "napari.png",
     "designs": "napari-designs.png",
     "frame": "napari-frame.png",
+    "tile": "napari-tile.png",
 }
 # Top, left, bottom and right of a sunlit window with the dim room around it.
 RECTANGLE = 130, 640, 322, 896
@@ -71,9 +71,12 @@ class Tour:
         self.settle()
 
     def draw(self, button):
+        from napari_hbe.drawing import outline
+
         top, left, bottom, right = RECTANGLE
         self.press(button)
-        self.viewer.layers["Region"].add_rectangles([[top, left], [bottom - 1, right - 1]])
+        corners = np.array([(top, left), (bottom - 1, right - 1)])
+        self.viewer.layers["Region"].data = outline("rectangle", *corners)
         self.settle()
 
     def save(self, step, panel):
@@ -110,28 +113,50 @@ def compare_methods(tour):
     tour.press(compare.views.buttons["Error maps"])
     tour.press(compare.plots.buttons["Pixels"])
     tour.save("errors", compare)
-    tour.press(compare.plots.buttons["Error by brightness"])
-    del tour.viewer.layers[1:]
+    tour.press(compare.plots.buttons["Error"])
+    tour.viewer.layers.clear()
 
 
-def compare_designs(tour):
+def draw_a_tile(tour):
+    form = tour.sensor.form
+    tour.viewer.open_sample("hbe-sim", "interior")
+    tour.settle()
+    tour.choose(form.ready, "quad-bayer-hdr")
+    tour.press(form.tile.toggleButton())
+    form.tile.brushes["C"].click()
+    for place in ((0, 3), (3, 0)):
+        form.tile.cells[place].click()
+    tour.save("tile", tour.sensor)
+    tour.press(form.tile.toggleButton())
+    tour.viewer.layers.clear()
+
+
+def compare_designs(tour, file):
+    from napari_hbe.workspace import state
+
     sensor, form = tour.sensor, tour.sensor.form
-    tour.choose(form.cfa, "mono")
-    tour.press(sensor.pin)
-    tour.choose(form.pattern.choice, "rows")
-    tour.choose(form.mechanism, "time")
-    tour.press(form.conditions.fold.toggleButton())
-    tour.choose(form.conditions.light, "indoors (30 cd/m²)")
-    tour.type(form.conditions.lines["shutter_time"], "1/4")
-    tour.save("light", sensor)
+    tour.viewer.open_sample("hbe-sim", "night-road")
+    tour.settle()
+    tour.type(form.conditions.lines["shutter_time"], "1/60")
+    for name in ("dual-gain", "split-pixel"):
+        tour.choose(form.ready, name)
+        tour.press(sensor.pin)
+    tour.choose(form.ready, "filter-mask")
+    tour.reconstruct.method.choose("hbe", {"preset": "fast"})
     tour.press(sensor.compare)
+    tour.press(tour.compare.plots.buttons["SNR and contrast"])
     tour.save("designs", tour.compare)
     if tour.folder:
-        tour.press(sensor.search)
-        search = tour.session.panels["Search"]
-        search.settings.show_values({"shortlist": 2, "pixels": 4096, "patterns": "blue-noise"})
-        tour.press(search.start)
-        tour.save("search", search)
+        state.save(tour.session, file)
+        tour.viewer.layers.clear()
+        tour.viewer.open(file)
+        tour.save("reopened", tour.compare)
+        tour.session.show("Raw")
+        tour.press(form.conditions.fold.toggleButton())
+        form.conditions.frames.setValue(4)
+        tour.choose(form.ready, "staggered")
+        sensor.scroll_to(form.conditions.lines["flicker_frequency"])
+        tour.save("sequence", sensor)
 
 
 def read_a_frame(tour, file):
@@ -157,6 +182,7 @@ if __name__ == "__main__":
         os.environ["NAPARI_CONFIG"] = str(Path(scratch, "settings.yaml"))
         tour = Tour(target)
         compare_methods(tour)
-        compare_designs(tour)
+        draw_a_tile(tour)
+        compare_designs(tour, Path(scratch, "road.hbe"))
         read_a_frame(tour, Path(scratch, "bench.tif"))
         tour.viewer.close()

@@ -11,6 +11,7 @@ import pytest
 import hbe_sim
 
 TIMEOUT = 900_000  # milliseconds, for a busy machine that has every kernel to compile
+IDLE_ROUNDS = 300  # of at least 10 ms each
 WINDOW = 1000, 700
 
 
@@ -171,7 +172,16 @@ class Hand:
         return not any(worker.link for worker in self.session.workers)
 
     def until(self, condition):
-        self.qtbot.waitUntil(condition, timeout=TIMEOUT)
+        """Fail soon if nothing is running that could make it true."""
+        idle_rounds = 0
+
+        def is_true_or_hopeless():
+            nonlocal idle_rounds
+            idle_rounds = idle_rounds + 1 if self.is_idle() else 0
+            return bool(condition()) or idle_rounds > IDLE_ROUNDS
+
+        self.qtbot.waitUntil(is_true_or_hopeless, timeout=TIMEOUT)
+        assert idle_rounds <= IDLE_ROUNDS, f"it did not happen: {self.notifications}"
 
     def tab(self, name):
         from qtpy.QtWidgets import QTabBar

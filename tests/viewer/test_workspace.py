@@ -93,7 +93,8 @@ def test_a_missing_plugin_and_a_missing_file_are_named_and_the_rest_opens(hand, 
         ),
         hbe_sim.Method("floor", lambda seen: np.maximum(seen.values, seen.lower_bound)),
     )
-    hbe_sim.register(*offers)
+    for offer in offers:
+        hbe_sim.register(offer)
     hand.form.refresh()
     hand.click(hand.sensor.pin)
     hand.choose(hand.form.pattern.choice, "stripes")
@@ -125,7 +126,8 @@ def test_a_missing_plugin_and_a_missing_file_are_named_and_the_rest_opens(hand, 
     np.testing.assert_array_equal(hand.session.shot.capture.mask, capture.mask)
 
     hand.save_all(tmp_path / "work.hbe")
-    hbe_sim.register(*offers)
+    for offer in offers:
+        hbe_sim.register(offer)
     hand.reopen(tmp_path / "work.hbe")
     assert hand.session.pins.recipes["B"].design.mask == "stripes", "saving again must not lose it"
 
@@ -139,7 +141,7 @@ def test_the_stored_sample_of_version_1_opens_whole(hand):
     assert (len(split.design.readouts), split.design.lens.flare) == (3, 0.01)
     assert np.all(painted.mask[3:8, 3:8] == 1)
     recipe = hand.sensor.recipe()
-    assert (recipe.scene.name, recipe.design.cfa) == ("ramp", "RRGG/RRGG/GGBB/CGBB")
+    assert (recipe.scene.name, recipe.design.cfa.rows[3]) == ("ramp", "CGBBGGBB")
     assert (recipe.conditions.luminance, recipe.conditions.flicker.frequency) == (30, 100)
     assert hand.reconstruct.chosen().options == {"preset": "fast"}
     assert hand.session.display.balance == "daylight"

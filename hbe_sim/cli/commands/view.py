@@ -9,7 +9,7 @@ import typer
 
 from hbe_sim.base.errors import HbeError, one_line
 from hbe_sim.cli.flag_groups import with_flag_groups
-from hbe_sim.cli.frame_flags import FrameFlags
+from hbe_sim.cli.frame_flags import PlaneFlags
 
 _INSTALL = 'install it from the folder of the hbe-sim source with: pip install ".[gui]"'
 _DISPLAY_VARIABLES = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
@@ -28,7 +28,7 @@ def view(
         ),
     ] = None,
     *,
-    known: FrameFlags,
+    known: PlaneFlags,
 ) -> None:
     """Design a sensor and compare results by eye, in napari.
 
