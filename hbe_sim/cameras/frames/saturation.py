@@ -82,7 +82,7 @@ def clipping_point(
     bright = values[values > black + _CONTEXT_SHARE * (white - black)]
     # Not the very top: hot pixels can lie above the pile, scattered or in a heap of their own.
     above, level = max(_PILE_PIXELS, values.size // 20_000), None
-    most = min(max(above, _MOST_STRAYS * values.size), np.count_nonzero(bright > lowest))
+    most = min(max(above, int(_MOST_STRAYS * values.size)), int(np.count_nonzero(bright > lowest)))
     rising = np.sort(bright).astype(np.float64)
     while above <= most:
         top = float(rising[-above])
