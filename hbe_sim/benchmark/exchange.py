@@ -82,16 +82,15 @@ class Pictures:
             picture = picture[..., 0]  # some formats store grey as three equal channels
         if picture.ndim > case.truth.ndim:
             raise FileError(f"{name} is in colour, and this track is monochrome")
-        if picture.ndim == 2:
-            picture = develop(picture, case.capture)
         self._check_unit(picture, case)
-        return picture, None
+        return develop(picture, case.capture) if picture.ndim == 2 else picture, None
 
     def _check_unit(self, picture: Array, case: Case) -> None:
         """Judge by the brighter pixels that did not saturate, which any method gets about right."""
-        known = observe(case.capture).known
-        ours, truth = (np.atleast_3d(image).mean(axis=2)[known] for image in (picture, case.truth))
-        bright = truth > np.median(case.truth)
+        seen = observe(case.capture)
+        right = seen.values if picture.ndim == 2 else case.truth
+        ours, truth = (np.atleast_3d(image).mean(axis=2) for image in (picture, right))
+        bright = seen.known & (truth > max(np.median(truth), 0))
         ratio = np.median(ours[bright] / truth[bright]) if bright.any() else 1
         if not 1 / _WRONG_UNIT < ratio < _WRONG_UNIT:
             warnings.warn(
@@ -122,7 +121,7 @@ def _save_for_matlab(capture: Capture, stream: io.BytesIO) -> None:
     variables |= {
         "cfa": str(capture.cfa or "mono"),
         "filters": seen.cfa.mixes[seen.cfa.channel_map(seen.shape)] if seen.cfa else [],
-        "raw": capture.raw,
+        "raw": capture.raw.astype(float),  # MATLAB would round and clip arithmetic on integers
         "black_level": camera.black_level,
         "saturation": camera.saturation,
         "gain": camera.gain,

@@ -132,7 +132,7 @@ def latex(rows: Sequence[Row]) -> str:
         columns = "l" + "r" * len(_GROUPS) if table.is_numeric else r"llllp{0.4\textwidth}"
         lines += [
             r"\begin{table*}",
-            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.3}",
             rf"\caption{{{_latex(table.caption)}}}",
             rf"\begin{{tabular}}{{{columns}}}",
             *(r"\hline", header, r"\hline", *body, r"\hline"),
@@ -170,4 +170,5 @@ def _markdown(text: str, bold: bool = False) -> str:
 def _latex(text: str, bold: bool = False) -> str:
     letters = (letter for letter in " ".join(text.split()) if letter.isprintable())
     plain = "".join(_LATEX.get(letter, letter) for letter in letters)
+    plain = plain.replace(r" $\pm$ ", r"\,$\pm$\,")
     return rf"{{\bfseries\boldmath {plain}}}" if bold else plain

@@ -170,10 +170,11 @@ def test_pictures_made_from_the_export_score_as_the_plugin_does(run, cli, scenes
         seen, scene = scipy.io.loadmat(file), file.name.partition(".")[0]
         capture = hbe_sim.load_capture(file.with_name(f"{scene}.sve"))
         assert capture.truth is None
-        np.testing.assert_array_equal(seen["raw"], capture.raw)
+        np.testing.assert_array_equal(seen["raw"], capture.raw.astype(float), strict=True)
         picture = np.maximum(seen["values"], seen["lower_bound"])
         target = tmp_path / "theirs" / file.parent.name / scene
-        if index % 2:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if index % 3:
             scipy.io.savemat(f"{target}.mat", {"picture": picture})
         else:
             hbe_sim.write_image(f"{target}.exr", hbe_sim.develop(picture, capture))
