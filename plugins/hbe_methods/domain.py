@@ -12,7 +12,7 @@ from hbe_sim import Array, Observation
 
 _WHITE = 255.0  # every domain spans about this much, so that one set of constants serves all
 _UNKNOWN, _VAGUE = np.float32(UNKNOWN), np.float32(UNKNOWN / 2)
-_ESTIMATE_ERROR = 0.15  # relative; a sample more precise than this is linearised at itself
+_ESTIMATE_ERROR = 0.07  # relative; a sample more precise than this is linearised at itself
 _FIRST_WIDTH, _WIDTH = 0.5, 0.1  # of a saturation bound, relative to the light
 # Where samples are few, nothing else would stop bounds from pushing the light ever higher. They
 # push it to at most this factor over the brightest sample or bound in a window of this side.
@@ -53,6 +53,9 @@ class Domain:
 class Samples:
     """An observation in float32 and in units of its full scale."""
 
+    channels: Array | None = None  # which channel each sample measures, if there are several
+    sites: Array = np.ones((1, 1, 1), bool)  # channel x H x W: where each one is sampled
+
     def __init__(self, observation: Observation) -> None:
         self.observation = observation
         self.is_light = bool(observation.shot_factor.any())
@@ -80,12 +83,24 @@ class Samples:
         exact = seen.known & (seen.read_variance == 0) & (seen.shot_factor == 0)
         return np.where(exact, seen.values, light.astype(np.float64) * self.unit + self.origin)
 
+    def mosaic(self, planes: Array) -> Array:
+        """From channel x H x W, what each pixel measures."""
+        return np.asarray(planes[0])
+
+    def result(self, planes: Array) -> Array:
+        """From channel x H x W, what a method returns."""
+        return self.unscaled(planes[0])
+
+    @cached_property
+    def least_noise(self) -> float:
+        """The standard deviation of the most precise sample in the dark."""
+        return float(np.sqrt(self._read.min() + self._shot.min() ** 2))
+
     def domain(self, power: float, toe: float) -> Domain:
         """A domain whose toe is so many times the least noise. Plain images stay linear."""
         if not self.is_light:
             return Domain(1.0, 0.0)
-        noise = float(np.sqrt(self._read.min() + self._shot.min() ** 2))
-        return Domain(power, max(toe * noise, 1e-12))
+        return Domain(power, max(toe * self.least_noise, 1e-12))
 
     def variance_at(self, light: Array) -> Array:
         """`Observation.variance_at` in these units."""
@@ -97,13 +112,14 @@ class Samples:
         return np.asarray(np.maximum(self.scaled(smooth_fill(self.observation)), self.bound))
 
     def linearise(
-        self, domain: Domain, estimate: Array, own_noise: bool = False
+        self, domain: Domain, estimate: Array, own_noise: bool = False, mismatch: float = 0.0
     ) -> tuple[Array, Array]:
         """Each sample and its variance in ``domain``.
 
         The curve is replaced by its tangent: at the sample where that is precise, at ``estimate``
         where it is mostly noise. The variance is judged at the same point, since a sample that
         chance made darker would otherwise be trusted more; ``own_noise`` judges it at the sample.
+        ``mismatch`` is a further error of each sample, as a share of the light.
         """
         if not self.is_light:
             variances = np.minimum(np.float32(_WHITE**2) * self._read, _VAGUE)
@@ -113,7 +129,8 @@ class Samples:
         point = np.maximum(estimate + self.known * trust * (self.values - estimate), 0)
         code = domain.encode(point)
         slope = domain.slope(point, code)
-        variances = slope * slope * self.variance_at(self.values if own_noise else point)
+        variances = self.variance_at(self.values if own_noise else point)
+        variances = slope * slope * (variances + np.square(np.float32(mismatch) * point))
         variances = np.where(self.known, np.minimum(variances, _VAGUE), _UNKNOWN)
         return code + self.known * slope * (self.values - point), variances
 

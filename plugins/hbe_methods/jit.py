@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 
 from hbe_methods.kernel_cache import KernelCache
+from hbe_methods.subroutines import subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,16 +43,12 @@ def _digest(folder: Path) -> int:
 
 
 class _Kernel:
-    """A function that both Python and other kernels can call.
-
-    The code that unpacks Python's arguments takes longer to compile than most kernels do, so
-    other kernels call a version without it. That version is cached as a part of its callers.
-    """
+    """A function that both Python and other kernels can call."""
 
     def __init__(self, function: Callable[..., Any], **extra: bool) -> None:
         settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
         settings["no_cfunc_wrapper"] = True  # an entry for C callers, which only costs compile time
-        self._for_kernels = numba.njit(no_cpython_wrapper=True, **settings)(function)
+        self._for_kernels = subroutine(function, settings)
         self._for_python = numba.njit(**settings)(function)
         with suppress(RuntimeError):
             self._for_python._cache = KernelCache(function)
@@ -61,4 +59,4 @@ class _Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        return numba.typeof(self._for_kernels)
+        return cpu_target.typing_context.resolve_value_type(self._for_kernels)

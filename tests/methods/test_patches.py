@@ -6,9 +6,8 @@ from scipy import stats
 
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.layout import Layout
-from hbe_methods.patches.matching import make_search, measure_window
+from hbe_methods.patches.matching import find_nearest, make_search
 from hbe_methods.patches.mixture import estimate_patches, make_mixture
-from hbe_methods.patches.selection import count_within, keep_nearest
 from hbe_methods.patches.turns import Turn, turned_offsets
 from hbe_methods.patches.wiener import UNKNOWN
 from hbe_sim import Cfa
@@ -48,17 +47,17 @@ def test_search_finds_the_nearest_patches_by_equation_9(restored_weight, corner)
     rows, columns = np.unravel_index(np.argsort(window, None)[:30], window.shape)
 
     search = make_search(layout, image, known, 21, restored_weight)
-    slots = measure_window(search, corner[0] * 45 + corner[1])
+    reference = corner[0] * 45 + corner[1]
     within = np.sum(window <= 1.5 * np.sort(window, None)[1])
-    assert count_within(search.distances, slots, 1.5) == within
-    assert keep_nearest(search.distances, search.labels, slots, 30) == 30
+    assert find_nearest(search, reference, 441, 1.5) == within
+    assert find_nearest(search, reference, 30, 0.0) == 30
     assert set(search.labels[:30] // 8) == set((rows + top) * 45 + columns + left)
 
 
 def test_among_identical_patches_the_reference_is_kept():
     layout = Layout((40, 40), 6, 1)
     search = make_search(layout, np.ones((40, 40)), np.ones((40, 40), bool), 32)
-    assert keep_nearest(search.distances, search.labels, measure_window(search, 820), 16) == 16
+    assert find_nearest(search, 820, 16, 0.0) == 16
     assert 820 in search.labels[:16] // 8
 
 
@@ -77,7 +76,7 @@ def test_search_finds_a_patch_that_lies_upside_down():
     layout = Layout(image.shape, 6, 1)
     turns = turned_offsets(layout, None, [Turn.HALF])
     search = make_search(layout, image, np.ones(image.shape, bool), 25, turns=turns)
-    keep_nearest(search.distances, search.labels, measure_window(search, 5 * 30 + 7), 2)
+    find_nearest(search, 5 * 30 + 7, 2, 0.0)
     assert {divmod(label, 8) for label in search.labels[:2]} == {(5 * 30 + 7, 0), (15 * 30 + 12, 1)}
 
 
@@ -113,5 +112,5 @@ def test_search_finds_a_patch_in_the_reduced_frame():
         3:7, 2:6
     ]
     search = make_search(layout, image, np.ones(image.shape, bool), 30, scale=0.5)
-    keep_nearest(search.distances, search.labels, measure_window(search, 24 * 40 + 24), 2)
+    find_nearest(search, 24 * 40 + 24, 2, 0.0)
     assert {divmod(label, 8) for label in search.labels[:2]} == {(24 * 40 + 24, 0), (3 * 40 + 2, 1)}

@@ -99,6 +99,14 @@ def hbe(
     left_out: Annotated[
         float | None, Range(0, 0.99), "Share of a patch's own last estimate left out of its prior."
     ] = None,
+    alternate: Annotated[
+        int | None, Range(0, 8), "Every other pass has patches larger by so many pixels."
+    ] = None,
+    mismatch: Annotated[
+        float | None,
+        Range(0, 1),
+        "Relative error of the levels, allowed in all passes but the last.",
+    ] = None,
 ) -> Array:
     """Hyperprior Bayesian Estimator: a Gaussian for each group of similar patches.
 
@@ -118,7 +126,7 @@ def hbe_with_uncertainty(observation: Observation, **options: Any) -> tuple[Arra
 
 
 def _run(seen: Observation, options: Mapping[str, Any], uncertainty: bool) -> list[Array]:
-    """What `solve` gives. The paper's estimator knows no mosaic but Bayer's, so others go by planes."""
+    """What `solve` gives. The paper knows no mosaic but Bayer's, so others go by planes."""
     given = {name: value for name, value in options.items() if value is not None}
     preset, full_colour = given.pop("preset", "default"), given.pop("full_colour", True)
     settings = dataclasses.replace(settings_for(seen, preset, full_colour), **given)

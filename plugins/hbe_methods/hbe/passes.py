@@ -3,28 +3,35 @@
 import dataclasses
 
 import numpy as np
-from scipy.linalg import helmert
 
 import hbe_sim
 from hbe_methods import nl_bayes, plev
 from hbe_methods.domain import Domain, Samples
 from hbe_methods.filling import fill_lamps
-from hbe_methods.hbe.colour import ColourSamples, clean_chroma, first_colours
+from hbe_methods.hbe.colour import (
+    GREY_NOISE,
+    ColourSamples,
+    first_colours,
+    loading_shape,
+    without_blotches,
+)
 from hbe_methods.hbe.settings import Settings
 from hbe_methods.patches.edges import first_covariances
 from hbe_methods.patches.groups import restore_groups
 from hbe_methods.patches.layout import Layout
-from hbe_methods.patches.matching import make_search
+from hbe_methods.patches.matching import Search, make_search
 from hbe_methods.patches.mixture import make_mixture
 from hbe_methods.patches.prior import Rules
 from hbe_methods.patches.turns import turned_offsets
 from hbe_sim import Array, Cfa, Observation
 
-_TOE = 4.0  # in standard deviations of the least noise
 _CONFIDENCE = 0.5  # a group's weight is its contrast to minus this power
 # The Gaussians are fitted on an oracle that is smoother than the truth, so their posterior is too
 # narrow. This factor was set on simulated captures; benchmarks/uncertainty.py measures the result.
 _WIDENING = 1.3
+_CARRIED = 0.4  # the share of the result that comes from the pass before, if patches alternate
+_SHADOW_DOUBT = 0.07  # the error that is left in a flat shadow, over the noise of one sample
+_LARGE_GROUP = 16  # most patches in a group of the larger ones that alternate
 
 
 def solve(observation: Observation, settings: Settings, uncertainty: bool = False) -> list[Array]:
@@ -32,87 +39,87 @@ def solve(observation: Observation, settings: Settings, uncertainty: bool = Fals
     seen = _as_settings_see(observation, settings)
     samples = ColourSamples(seen) if settings.full_colour else Samples(seen)
     domain = samples.domain(settings.power, settings.toe)
-    # Patches of light are alike when their ratios are, except in the paper's linear domain.
-    match_domain = samples.domain(1 if settings.power == 1 else settings.match_power, settings.toe)
-    channels = samples.channels if isinstance(samples, ColourSamples) else None
-    cell = 1 if settings.full_colour else max(Cfa.period_of(seen.cfa))
-    turns = settings.turns if settings.turned else ()
     light, doubt = _first_oracle(samples, domain, settings), None
-    sampled = np.arange(len(light))[:, None, None] == (0 if channels is None else channels)
-    bounds = np.where(sampled, samples.bound, samples.bound.min())
-    unknown = ~(sampled & samples.known)
-
-    def mosaic(planes: Array) -> Array:
-        return planes[0] if channels is None else (planes * sampled).sum(axis=0)
-
+    bounds = np.where(samples.sites, samples.bound, samples.bound.min())
+    unknown, before = ~(samples.sites & samples.known), None
     for index in range(settings.passes):
         hbe_sim.checkpoint((index + 1) / (settings.passes + 1))
-        last = index == settings.passes - 1
-        extra = _extra_side(settings, index)
-        layout, oracle = Layout(seen.shape, settings.patch + extra, cell), domain.encode(light)
+        last, oracle = index == settings.passes - 1, domain.encode(light)
         linear = samples.linearise(
-            domain, mosaic(light), own_noise=not settings.noise_from_estimate
+            domain,
+            samples.mosaic(light),
+            own_noise=not settings.noise_from_estimate,
+            mismatch=0.0 if last else settings.mismatch,
         )
-        samples.add_bounds(domain, linear, mosaic(oracle), None if doubt is None else mosaic(doubt))
-        guides = match_domain.encode(light)
-        guide = guides.mean(axis=0)
-        search = make_search(
-            layout,
-            guide,
-            samples.known,
-            settings.window,
-            settings.restored_weight,
-            ignore_level=settings.ignored_level * settings.weighted,
-            turns=turned_offsets(layout, seen.cfa if cell > 1 else None, turns),
-            scale=settings.reduced_scale if cell == 1 else 1,
-            tints=list(settings.tint_weight * np.tensordot(helmert(len(light)), guides, 1))
-            if len(light) > 1 and settings.tint_weight
-            else (),
-        )
-        # The grid moves from pass to pass, so that no pixel is always at a patch's edge.
-        references = layout.positions(
-            settings.step + extra + (0 if last else settings.early_step),
-            (3 * index + index // 2, index),
-        )
-        rules = _rules(settings, index, posterior=uncertainty and last)
+        own_doubt = None if doubt is None else samples.mosaic(doubt)
+        samples.add_bounds(domain, linear, samples.mosaic(oracle), own_doubt)
+        layout, references = _patches(samples, settings, index)
         code, doubt = restore_groups(
             layout,
             references,
-            search,
-            rules,
+            _search(samples, settings, layout, light),
+            _rules(settings, index, posterior=uncertainty and last),
             linear,
             oracle,
             taper=settings.taper * settings.weighted,
             doubt=doubt,
-            channels=channels,
-            loading=_loading(layout, len(light), settings),
+            channels=samples.channels,
+            loading=loading_shape(layout.side, len(light)) if settings.smooth_loading else None,
         )
         if not last:
-            code += np.float32(settings.momentum) * unknown * (code - oracle)
-        if settings.clean and index in settings.clean_after:
-            code = clean_chroma(code, samples, domain, settings)
-        light = np.maximum(domain.decode(code), bounds)
+            before, code = code, code + np.float32(settings.momentum) * unknown * (code - oracle)
+        elif settings.alternate and before is not None:
+            code += np.float32(_CARRIED) * (before - code)
+        if settings.full_colour:
+            code = without_blotches(code, linear[1], 0.0 if last else GREY_NOISE)
+        light = domain.decode(code)
+        if last and settings.full_colour:
+            light = _above_zero(light, _SHADOW_DOUBT * samples.least_noise)
+        light = np.maximum(light, bounds)
         if settings.saturation == "soft":
-            before = mosaic(light)
-            after = fill_lamps(observation, before)
-            if after is not before:
-                light = np.where(after > before, np.maximum(light, after), light)
-    result = samples.unscaled(light if channels is not None else light[0])
+            light = _with_lamps_filled(observation, samples, light)
     if not uncertainty or doubt is None:
-        return [result]
-    return [result, _deviation(samples, domain, mosaic(light), mosaic(doubt))]
+        return [samples.result(light)]
+    deviation = _deviation(samples, domain, samples.mosaic(light), samples.mosaic(doubt))
+    return [samples.result(light), deviation]
 
 
-def _loading(layout: Layout, channels: int, s: Settings) -> Array:
-    y, x = layout.pixels
-    distance = np.hypot(y[:, None] - y, x[:, None] - x)
-    luma = (1 - s.luma_smooth) * (distance == 0) + s.luma_smooth * np.exp(-distance / s.luma_length)
-    chroma = s.chroma_white * (distance == 0) + s.chroma_smooth * np.exp(
-        -distance / s.chroma_length
+def _patches(samples: Samples, settings: Settings, index: int) -> tuple[Layout, Array]:
+    """The layout of a pass, and the positions of its reference patches."""
+    seen, extra = samples.observation, _extra_side(settings, index)
+    cell = 1 if settings.full_colour else max(Cfa.period_of(seen.cfa))
+    layout = Layout(seen.shape, settings.patch + extra, cell)
+    step = settings.step + extra + (index < settings.passes - 1) * settings.early_step
+    # The grid moves from pass to pass, so that no pixel is always at a patch's edge.
+    return layout, layout.positions(step, (3 * index + index // 2, index))
+
+
+def _search(samples: Samples, settings: Settings, layout: Layout, light: Array) -> Search:
+    """Patches of light are alike when their ratios are, except in the paper's linear domain."""
+    domain = samples.domain(1 if settings.power == 1 else 0, settings.toe)
+    is_mosaic, turns = layout.cell > 1, settings.turns if settings.turned else ()
+    return make_search(
+        layout,
+        domain.encode(light).mean(axis=0),
+        samples.known,
+        settings.window,
+        settings.restored_weight,
+        ignore_level=settings.ignored_level * settings.weighted,
+        turns=turned_offsets(layout, samples.observation.cfa if is_mosaic else None, turns),
+        scale=1 if is_mosaic else settings.reduced_scale,
     )
-    return np.kron(np.ones((channels, channels)), luma) + np.kron(
-        np.eye(channels) - 1 / channels, chroma
-    )
+
+
+def _above_zero(light: Array, doubt: float) -> Array:
+    """Close to the mean of a Gaussian of this deviation around ``light``, cut off at zero."""
+    return np.asarray((light + np.hypot(light, np.float32(2 * doubt))) / 2)
+
+
+def _with_lamps_filled(observation: Observation, samples: Samples, light: Array) -> Array:
+    """`fill_lamps`, which raises every channel of a pixel."""
+    before = samples.mosaic(light)
+    after = fill_lamps(observation, before)
+    return light if after is before else np.where(after > before, np.maximum(light, after), light)
 
 
 def _as_settings_see(observation: Observation, settings: Settings) -> Observation:
@@ -155,9 +162,14 @@ def _first_oracle(samples: Samples, domain: Domain, settings: Settings) -> Array
 
 
 def _extra_side(settings: Settings, index: int) -> int:
-    """Patches shrink evenly, and have their final size in the last two passes."""
+    """Patches shrink evenly to their final size in the last two passes, or they alternate."""
     shrinking = max(settings.passes - 2, 1)
-    return round(settings.shrink * max(min(settings.passes - 1, shrinking) - index, 0) / shrinking)
+    left = max(min(settings.passes - 1, shrinking) - index, 0) / shrinking
+    return round(settings.shrink * left) + settings.alternate * _is_large(settings, index)
+
+
+def _is_large(settings: Settings, index: int) -> bool:
+    return settings.alternate > 0 and (settings.passes - index) % 2 == 0
 
 
 def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
@@ -167,7 +179,9 @@ def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
     visits = settings.visits if is_careful else 1
     return Rules(
         neighbours=neighbours,
-        group=min(settings.group, neighbours),
+        group=min(
+            settings.group, neighbours, _LARGE_GROUP if _is_large(settings, index) else 2**30
+        ),
         tolerance=float(settings.tolerance),
         alpha_low=float(settings.alpha_low),
         alpha_high=float(settings.alpha_high),
@@ -178,11 +192,11 @@ def _rules(settings: Settings, index: int, posterior: bool) -> Rules:
         mean_steps=settings.mean_steps,
         loading=_between(settings.loading_start, settings.loading_end, late),
         loading_floor=_between(settings.floor_start, settings.floor_end, late),
-        doubt_loading=float(settings.doubt_loading),
+        doubt_loading=float(settings.doubt_loading * settings.doubt_decay**late),
         visits=visits if settings.collaborative else 2**30,
         falloff=settings.falloff * settings.weighted,
-        confidence=float(settings.confidence * settings.weighted),
-        left_out=_between(settings.left_out, settings.left_out_end or settings.left_out, late),
+        confidence=float(_CONFIDENCE * settings.weighted),
+        left_out=float(settings.left_out),
         posterior=posterior,
     )
 

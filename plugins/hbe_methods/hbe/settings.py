@@ -44,34 +44,15 @@ class Settings:
     shrink: int = 0
     doubt_loading: float = 0.0
     reduced_scale: float = 1.0
-
     full_colour: bool = False
     left_out: float = 0.0
-    left_out_end: float = 0.0
-    toe: float = 4.0
-    match_power: float = 0.0
-    confidence: float = 0.5
-    early_step: int = 0
-    tint_weight: float = 0.5
-    luma_smooth: float = 0.0
-    luma_length: float = 1.5
-    chroma_white: float = 0.02
-    chroma_smooth: float = 0.1
-    chroma_length: float = 3.0
-    clean: float = 0.0
-    clean_after: tuple = ()
-    fill_sigma: float = 1.5
-    tint_sigma: float = 2.0
-    grey_sigma: float = 0.7
-    tint_rounds: int = 1
-    rough: float = 10.0
-    start_chroma: float = 0.02
-    start_tint: float = 0.01
-    start_rounds: int = 1
-    a: float = 0.0
-    b: float = 0.0
-    c: float = 0.0
-    d: float = 0.0
+    alternate: int = 0
+    mismatch: float = 0.0
+
+    toe: float = 4.0  # of the model's scale, in standard deviations of the least noise
+    early_step: int = 0  # added to the step in every pass but the last
+    smooth_loading: bool = False  # shaped like a photograph's detail, not like white noise
+    doubt_decay: float = 1.0  # the share of ``doubt_loading`` that is left in the last pass
     # With ``turned``: how patches are read, besides upright. A half turn keeps an edge's direction.
     turns: tuple[Turn, ...] = (Turn.HALF,)
     # Only so many passes, the last ones, run more than one iteration and more than one visit.
@@ -96,68 +77,67 @@ class Settings:
     ignored_level: float = 0.9
 
 
-_MONOCHROME = Settings(
+_CAPTURE = Settings(
     passes=5,
     window=40,
     neighbours=48,
     step=5,
     alpha_low=0.2,
     alpha_high=0.2,
+    alpha_noise=0.0,
     power=0.2,
     momentum=0.6,
     turned=True,
     doubt_loading=0.8,
+    smooth_loading=True,
     careful_passes=1,
-    falloff=0.5,
+    start_patch=6,
+    start_step=3,
+    start_directions=4,
     taper=1.2,
     ignored_level=0.8,
 )
+_MONOCHROME = replace(_CAPTURE, power=0.3, early_step=1)
 # Under a repeating mask, large patches find which way the lines run, but they also continue the
 # false stripes that aliasing makes in texture. Small ones, used last, take those out again.
-_REPEATING = replace(
-    _MONOCHROME,
-    passes=6,
-    patch=4,
-    shrink=4,
-    window=48,
-    neighbours=72,
-    group=24,
-    step=3,
-    visits=2,
-    alpha_noise=200.0,
-    reduced_scale=0.7,
-    doubt_loading=1.4,
-    careful_passes=2,
-)
+_REPEATING = replace(_CAPTURE, patch=4, shrink=2, step=3, reduced_scale=0.7, doubt_loading=1.4)
 # Only one position in four keeps a mosaic's colours in place, so more turns are needed.
 _BAYER = replace(
-    _MONOCHROME,
+    _CAPTURE,
     neighbours=64,
     step=4,
+    alpha_noise=1000.0,
+    smooth_loading=False,
     turns=(Turn.HALF, Turn.TRANSPOSED, Turn.TRANSPOSED | Turn.HALF),
     start_patch=10,
     start_step=6,
+    start_directions=8,
 )
+# Small patches find the colours. Real lenses leave the image smooth, and there larger patches fill
+# a saturated area better, so the two sizes alternate. A second iteration would double the
+# covariance of so long a patch, and so keep the noise of a camera that understates it.
 _COLOUR = replace(
-    _MONOCHROME,
+    _CAPTURE,
     full_colour=True,
-    passes=4,
     patch=4,
+    alternate=2,
+    iterations=1,
     window=32,
     neighbours=96,
     group=32,
     step=4,
-    iterations=1,
-    power=0.15,
-    toe=2.0,
-    alpha_noise=0.0,
-    left_out=0.8,
+    alpha_low=0.1,
+    alpha_high=0.1,
+    power=0.25,
+    toe=2.5,
     momentum=0.5,
-    luma_smooth=0.5,
-    tint_weight=0.3,
-    start_patch=6,
-    start_step=3,
-    start_tint=0.05,
+    doubt_loading=0.5,
+    doubt_decay=0.5,
+    left_out=0.6,
+    mismatch=0.02,
+    floor_start=0.003,
+    floor_end=0.0003,
+    start_contrast=25.0,
 )
 _DENOISING = Settings(
     passes=2,
@@ -242,16 +222,13 @@ def _for_image(observation: Observation) -> Settings:
 
 
 def _faster(settings: Settings, capture: bool) -> Settings:
-    faster = replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1, visits=1)
     if settings.full_colour:
-        return replace(
-            settings, passes=2, window=24, neighbours=64, start_directions=4, start_step=4
-        )
+        fewer = replace(settings, passes=3, neighbours=48, start_step=4)
+        return replace(fewer, alternate=0, window=24, turned=False)
+    faster = replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1, visits=1)
     if not capture:
         return faster
-    return replace(
-        faster, passes=3, patch=6, shrink=0, window=24, neighbours=64, group=16, reduced_scale=1.0
-    )
+    return replace(faster, passes=3, patch=6, shrink=0, window=32, neighbours=48, reduced_scale=1.0)
 
 
 def _paper(denoising: bool) -> Settings:

@@ -12,6 +12,8 @@ _LEVEL_VARIANCE = 2000.0  # of a patch's mean, on the 8-bit scale
 _COLOUR_VARIANCE = 0.1  # of each Bayer site's own mean, as a share of the first eigenvalue
 _LEAST_COLOUR_VARIANCE = 30.0
 _FLOOR = 0.02
+# In a colour patch: the variances of a channel's own detail and level, over the shared detail's.
+_TINT_DETAIL, _TINT_LEVEL = 0.02, 0.05
 
 
 def first_covariances(
@@ -35,6 +37,24 @@ def first_covariances(
         levels = _COLOUR_VARIANCE * scales + _LEAST_COLOUR_VARIANCE
         covariances += levels[:, None, None] * (site[:, None] == site)
     return np.asarray(covariances)
+
+
+@functools.cache
+def colour_covariances(
+    side: int, channels: int, directions: int, contrast: float, blur: float
+) -> Array:
+    """`first_covariances` for patches that have every channel, which share most of their detail."""
+    n, tints = side * side, np.eye(channels) - 1 / channels
+    shapes = contrast * n * _unit_covariances(side, directions, blur)
+    scaled = [*((shape, 1.0) for shape in shapes), (shapes[-1], 0.01)]
+    return np.array(
+        [
+            np.kron(1 + _TINT_DETAIL * tints, scale * shape)
+            + np.kron(_LEVEL_VARIANCE + _TINT_LEVEL * scale * contrast * n * tints, np.ones((n, n)))
+            + _FLOOR * np.eye(n * channels)
+            for shape, scale in scaled
+        ]
+    )
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from hbe_methods.jit import WORK_BETWEEN_CHECKPOINTS, bare_kernel
 from hbe_methods.patches.hyperprior import Model, make_model, minimise
 from hbe_methods.patches.lanes import LANES, aligned_zeros, load, store, whole_lanes
 from hbe_methods.patches.layout import Layout
-from hbe_methods.patches.matching import Search, find_addresses, measure_window
+from hbe_methods.patches.matching import Search, find_addresses, find_nearest
 from hbe_methods.patches.prior import (
     Rules,
     add_loading,
@@ -17,7 +17,7 @@ from hbe_methods.patches.prior import (
     fit_hyperprior,
     take_out_noise,
 )
-from hbe_methods.patches.selection import FAR, WORD, count_within, keep_nearest
+from hbe_methods.patches.selection import FAR, WORD, keep_nearest
 from hbe_methods.patches.wiener import (
     UNKNOWN,
     Batches,
@@ -66,9 +66,9 @@ def restore_groups(
     """The aggregated estimate from ``samples`` (values and variances), and a measure of doubt.
 
     ``oracle`` and ``doubt`` are channel x H x W, and so are the results. ``channels`` says which
-    one each sample measures. ``loading`` is the shape of the covariance that widens each hyperprior,
-    by default the identity. The doubt is the mean squared distance of a pixel's estimates from the
-    oracle, plus their posterior variance if the rules ask for it.
+    one each sample measures. ``loading`` is the shape of the covariance that widens each
+    hyperprior, by default the identity. The doubt is the mean squared distance of a pixel's
+    estimates from the oracle, plus their posterior variance if the rules ask for it.
     """
     pixels, n = len(layout.offsets), len(layout.offsets) * len(oracle)
     # Padding holds no samples, except for NL-Bayes' first step, which cannot have holes.
@@ -121,11 +121,7 @@ def _restore(
         if planes.visits[position] >= rules.visits:
             continue
         reference = position + 0  # signed, for the window's arithmetic
-        slots = measure_window(search, reference)
-        wanted = rules.neighbours
-        if rules.tolerance > 0:
-            wanted = min(wanted, count_within(distances, slots, rules.tolerance))
-        similar = keep_nearest(distances, labels, slots, wanted)
+        similar = find_nearest(search, reference, rules.neighbours, rules.tolerance)
         find_addresses(labels, similar, search.turns, room.addresses)
         addresses = room.addresses[:similar]
         contrast = fit_hyperprior(

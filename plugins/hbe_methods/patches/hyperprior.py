@@ -22,7 +22,6 @@ from hbe_methods.patches.lanes import (
     aligned_zeros,
     load,
     splat,
-    spread,
     store,
     total,
     where_less,

@@ -22,7 +22,7 @@ from hbe_methods.patches.lanes import (
     whole_lanes,
 )
 from hbe_methods.patches.layout import Layout
-from hbe_methods.patches.selection import FAR, NEAR, WORD
+from hbe_methods.patches.selection import FAR, NEAR, WORD, count_within, keep_nearest, shortlist
 from hbe_sim import Array
 
 
@@ -31,7 +31,7 @@ class Search(NamedTuple):
 
     guide: Array  # the flat frame on which patches are compared
     known: Array  # 1 or 0
-    moments: Array  # turn x (the guide's variance, its mean, each tint's mean) x position
+    moments: Array  # turn x (mean, variance) x position
     turns: Array  # turn x value: offsets, the upright ones first
     own_turns: int  # so many of them read the frame itself, and the rest its reduced copy
     scale: float  # of that copy; 1 if there is none
@@ -45,7 +45,10 @@ class Search(NamedTuple):
     ramp: Array
     detail: Array  # the reference less its mean
     distances: Array
+    minima: Array
     labels: Array
+    slot_labels: Array  # the label of each distance, if the window began at position 0
+    origins: Array  # for each turn, the label at which its window does begin
 
 
 def make_search(
@@ -57,26 +60,24 @@ def make_search(
     ignore_level: float = 0.0,
     turns: Array | None = None,
     scale: float = 1.0,
-    tints: Sequence[Array] = (),
 ) -> Search:
     """A search of ``window`` x ``window`` positions, or fewer on a small frame.
 
     ``turns`` comes from `turned_offsets`. Without it, only upright patches are compared. With
-    a ``scale`` under 1, the frame is also searched at that size, unless it is a mosaic. Patches
-    are also compared by their means in each of the ``tints``, if ``restored_weight`` is 1.
+    a ``scale`` under 1, the frame is also searched at that size, unless it is a mosaic.
     """
     turns = layout.offsets[None] if turns is None else turns
     rows, columns = (min(window, count) for count in layout.corners)
     flat, own_turns = layout.with_reduced(guide, scale), len(turns)
-    planes = np.array([flat, *(layout.with_reduced(tint, scale) for tint in tints)])
-    moments = _moments(layout, planes, turns, layout.corners)
+    moments = _moments(layout, flat, turns, layout.corners)
     if scale < 1:
         corners = [max(length - layout.side + 1, 0) for length in layout.reduced_shape(scale)]
-        small = _moments(layout, planes[:, len(flat) // 2 :], turns, corners)
+        small = _moments(layout, flat[len(flat) // 2 :], turns, corners)
         moments, turns = (
             np.concatenate([moments, small]),
             np.vstack([turns, turns + len(flat) // 2]),
         )
+    turn, y, x = np.indices((len(turns), rows, whole_lanes(columns))).reshape(3, -1)
     room = (len(turns) * rows + 8) * whole_lanes(columns) + WORD
     weighed = layout.flatten(known, 0) if restored_weight != 1 else np.zeros(0, np.float32)
     return Search(
@@ -96,24 +97,23 @@ def make_search(
         np.arange(whole_lanes(columns), dtype=np.float32),
         aligned_zeros(len(layout.offsets)),
         aligned_zeros(room),
+        aligned_zeros(room),
         np.zeros(room, np.uint32),
+        np.pad((y * layout.plane[1] + x) * 8 + turn, (0, WORD)).astype(np.uint32),
+        np.zeros(len(turns), np.uint32),
     )
 
 
-def _moments(layout: Layout, planes: Array, turns: Array, corners: Sequence[int]) -> Array:
-    """See `Search.moments`. A patch that sticks out of the frame is put far off."""
+def _moments(layout: Layout, guide: Array, turns: Array, corners: Sequence[int]) -> Array:
+    """Each patch's mean and variance. A patch that sticks out of the frame is put far off."""
     rows, columns = layout.plane
-    moments = np.zeros((len(turns), len(planes) + 1, (rows + 1) * columns + LANES), np.float32)
+    moments = np.zeros((len(turns), 2, (rows + 1) * columns + LANES), np.float32)
     for turn, offsets in enumerate(turns):
         if turn and (np.sort(offsets) == layout.offsets).all():
             moments[turn] = moments[0]
             continue
-        count, (variances, *means) = layout.corners[0] * columns, moments[turn]
-        for plane, mean in zip(
-            planes[::-1], means[::-1], strict=True
-        ):  # the guide's variance stays
-            _describe_patches(plane, offsets, count, mean, variances)
-        variances = variances[: rows * columns].reshape(rows, columns)
+        _describe_patches(guide, offsets, layout.corners[0] * columns, *moments[turn])
+        variances = moments[turn, 1, : rows * columns].reshape(rows, columns)
         moved = int(turn > 0)  # a turned patch that covers other pixels lies one further on
         variances[corners[0] - moved :] = variances[:, corners[1] - moved :] = FAR
     return moments
@@ -134,13 +134,13 @@ def _describe_patches(
 
 
 @bare_kernel
-def measure_window(search: Search, reference: int) -> int:
-    """Fill in the distance and label of each candidate; return the slots used.
+def find_nearest(search: Search, reference: int, most: int, tolerance: float) -> int:
+    """Put the labels and distances of the patches most like the reference first; return how many.
 
-    At the frame's edge the window slides inward. The reference alone is at distance 0.
+    With a ``tolerance``, they lie within that many times the least distance. At the frame's edge
+    the window slides inward. The reference alone is at distance 0.
     """
-    (rows, columns), stride = search.window, search.stride
-    width = len(search.ramp)
+    (rows, columns), stride, width = search.window, search.stride, len(search.ramp)
     for turn in range(len(search.turns)):
         scale = 1.0 if turn < search.own_turns else search.scale
         y, x = int(reference // stride * scale), int(reference % stride * scale)
@@ -148,19 +148,21 @@ def measure_window(search: Search, reference: int) -> int:
         left = min(max(x - columns // 2, 0), search.corners[1] - columns)
         out, corner = search.distances[turn * rows * width :], top * stride + left
         if search.restored_weight == 1:
-            _plain_distances(search, reference, corner, turn, out)
+            _correlate_window(search, reference, corner, turn, out)
         else:
             _weighted_distances(search, reference, corner, turn, out)
-        _break_ties(out, search.ramp, search.window, y - top, x - left)
+        _finish_distances(search, reference, corner, turn, y - top, x - left, out)
         if turn == 0:
             out[(y - top) * width + x - left] = 0
-        labels = search.labels[turn * rows * width :]
-        for row in range(rows):
-            for column in range(0, width, LANES):
-                first = np.uint32((corner + row * stride + column) * 8 + turn)
-                for lane in range(LANES):
-                    labels[np.uint64(row * width + column + lane)] = first + 8 * lane
-    return len(search.turns) * rows * width
+        search.origins[turn] = corner * 8
+    slots, labels = len(search.turns) * rows * width, search.labels
+    if tolerance > 0:
+        most = min(most, count_within(search.distances, slots, tolerance))
+    slots = shortlist(search.distances, search.slot_labels, slots, most, labels, search.minima)
+    count = keep_nearest(search.distances, labels, slots, most)
+    for k in range(count):
+        labels[k] += search.origins[labels[k] & 7]
+    return count
 
 
 @bare_kernel
@@ -173,29 +175,44 @@ def find_addresses(labels: Array, count: int, turns: Array, out: Array) -> None:
 
 
 @bare_kernel
-def _break_ties(distances: Array, ramp: Array, window: tuple[int, int], y: int, x: int) -> None:
-    """Among equals, the nearer to (y, x) wins. Spare slots are put far off."""
-    for column in range(0, len(ramp), LANES):
-        places = load(ramp, column)
+def _finish_distances(
+    search: Search, reference: int, corner: int, turn: int, y: int, x: int, out: Array
+) -> None:
+    """Add what the patches' means and variances contribute. Spare slots are put far off.
+
+    Among equals, the one nearer to row ``y`` and column ``x`` of the window wins.
+    """
+    (rows, columns), width, is_plain = search.window, len(search.ramp), search.restored_weight == 1
+    means, variances = search.moments[turn, 0], search.moments[turn, 1]
+    mean, variance = (
+        spread(search.moments[0, 0], reference),
+        spread(search.moments[0, 1], reference),
+    )
+    counted, zero = splat(1 - search.ignore_level), splat(0)
+    for column in range(0, width, LANES):
+        places = load(search.ramp, column)
         across = ((places - splat(x)) * (places - splat(x)) + splat(1)) * splat(NEAR)
-        across, down = where_less(places, splat(window[1]), across, splat(FAR)), splat(-y)
-        for slot in range(column, window[0] * len(ramp), len(ramp)):
-            distance = load(distances, slot)
-            distance = where_less(splat(0), distance, distance, splat(0))
-            store(distances, slot, distance + across + down * down * splat(NEAR))
+        across, down = where_less(places, splat(columns), across, splat(FAR)), splat(-y)
+        for row in range(rows):
+            at, slot = corner + row * search.stride + column, row * width + column
+            distance, step = load(out, slot), load(means, at) - mean
+            if is_plain:
+                distance += variance + load(variances, at) + counted * step * step
+            distance = where_less(zero, distance, distance, zero)
+            store(out, slot, distance + across + down * down * splat(NEAR))
             down += splat(1)
 
 
 @bare_kernel
-def _plain_distances(search: Search, reference: int, corner: int, turn: int, out: Array) -> None:
-    """Mean squared differences, from each patch's mean and variance and one correlation."""
+def _correlate_window(search: Search, reference: int, corner: int, turn: int, out: Array) -> None:
+    """The part of the mean squared difference that needs both patches: -2 covariances."""
     (rows, columns), width, stride = search.window, len(search.ramp), search.stride
-    detail, order, own = search.detail, search.orders[turn], search.moments[0]
+    detail, order = search.detail, search.orders[turn]
     # The mean is taken out twice, since what rounding leaves of it would meet the whole guide.
     rest, share = np.float32(0), np.float32(1 / len(detail))
     for j in range(len(detail)):
         pixel = np.uint64(reference + search.turns[0, order[j]])
-        detail[j] = search.guide[pixel] - own[1, np.uint64(reference)]
+        detail[j] = search.guide[pixel] - search.moments[0, 0, np.uint64(reference)]
         rest += detail[j]
     for j in range(len(detail)):
         detail[j] = (rest * share - detail[j]) * (share + share)
@@ -206,17 +223,6 @@ def _plain_distances(search: Search, reference: int, corner: int, turn: int, out
                 out[row * width + column :],
             )
             _correlate(part, stride, detail, search.side, search.turns[turn], order, slots, width)
-    others, variance = search.moments[turn], spread(own[0], reference)
-    for moment in range(1, len(own)):
-        means, mean = others[moment], spread(own[moment], reference)
-        counted = splat(1 - search.ignore_level if moment == 1 else 1)
-        for column in range(0, columns, LANES):
-            for row in range(rows):
-                at, slot = corner + row * stride + column, row * width + column
-                step, distance = load(means, at) - mean, load(out, slot)
-                if moment == 1:
-                    distance += variance + load(others, at)
-                store(out, slot, distance + counted * step * step)
 
 
 @bare_kernel
@@ -232,26 +238,24 @@ def _correlate(
 ) -> None:
     """The reference's detail times eight rows of patches.
 
-    Three values of one column go at a time, so that most rows of the guide serve three sums.
+    Two values of one column go at a time, so that most rows of the guide serve two sums.
     """
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
     for plane in range(0, len(offsets), side * side):
-        for y in range(0, side, 3):
+        for y in range(0, side, 2):
             for x in range(side):
                 j = plane + y * side + x
-                a = spread(detail, j)
-                b = spread(detail, j + side) if y + 1 < side else splat(0)
-                c = spread(detail, j + 2 * side) if y + 2 < side else splat(0)
+                a, b = spread(detail, j), spread(detail, j + side) if y + 1 < side else splat(0)
                 at = np.int64(offsets[order[np.uint64(j)]])
-                u, v, w = load(guide, at), load(guide, at + stride), load(guide, at + 2 * stride)
-                s0, u = s0 + a * u + b * v + c * w, load(guide, at + 3 * stride)
-                s1, v = s1 + a * v + b * w + c * u, load(guide, at + 4 * stride)
-                s2, w = s2 + a * w + b * u + c * v, load(guide, at + 5 * stride)
-                s3, u = s3 + a * u + b * v + c * w, load(guide, at + 6 * stride)
-                s4, v = s4 + a * v + b * w + c * u, load(guide, at + 7 * stride)
-                s5, w = s5 + a * w + b * u + c * v, load(guide, at + 8 * stride)
-                s6, u = s6 + a * u + b * v + c * w, load(guide, at + 9 * stride)
-                s7 = s7 + a * v + b * w + c * u
+                u, v = load(guide, at), load(guide, at + stride)
+                s0, u = s0 + a * u + b * v, load(guide, at + 2 * stride)
+                s1, v = s1 + a * v + b * u, load(guide, at + 3 * stride)
+                s2, u = s2 + a * u + b * v, load(guide, at + 4 * stride)
+                s3, v = s3 + a * v + b * u, load(guide, at + 5 * stride)
+                s4, u = s4 + a * u + b * v, load(guide, at + 6 * stride)
+                s5, v = s5 + a * v + b * u, load(guide, at + 7 * stride)
+                s6, u = s6 + a * u + b * v, load(guide, at + 8 * stride)
+                s7 = s7 + a * v + b * u
     store(out, 0, s0)
     store(out, width, s1)
     store(out, 2 * width, s2)
@@ -266,7 +270,7 @@ def _correlate(
 def _weighted_distances(search: Search, reference: int, corner: int, turn: int, out: Array) -> None:
     """Eq. 9."""
     guide, known, low = search.guide, search.known, splat(search.restored_weight)
-    (rows, columns), variances = search.window, search.moments[turn, 0]
+    (rows, columns), variances = search.window, search.moments[turn, 1]
     for row in range(rows):
         for column in range(0, columns, LANES):
             start = corner + row * search.stride + column
