@@ -1,72 +1,55 @@
-"""CIEDE2000 of each method on the ColorChecker scene, and of each way of demosaicing.
+"""The picture that each way of demosaicing makes of a Bayer mosaic, with and without noise.
 
-python benchmarks/colour_accuracy.py
+python benchmarks/colour_accuracy.py [SCENE...]
 """
 
-from functools import partial
+import sys
 
 import numpy as np
+from captures import SCENES
 
 import hbe_sim
-from hbe_sim.colour.demosaicing import DEMOSAICERS, MARGIN
-from hbe_sim.evaluation.colour_error import ciede2000, colour_error
-from hbe_sim.simulation.scenes.color_checker import STOPS, patches
+from hbe_sim.colour.demosaicing import DEFAULT_DEMOSAICER, DEMOSAICERS
 
-CFA, LEVELS = "RGGB", (1, 8, 64, 512)
-
-
-def print_row(title: str, errors: hbe_sim.Array) -> None:
-    print(f"| {title} | {' | '.join(f'{error:.2f}' for error in errors)} |", flush=True)
-
-
-def chart_errors(estimate: hbe_sim.Array, truth: hbe_sim.Array) -> hbe_sim.Array:
-    """The mean CIEDE2000 in each chart's patches, less a rim of two pixels, under its own light."""
-    errors = [
-        ciede2000(*(image[p.window][2:-2, 2:-2] / p.light for image in (estimate, truth))).mean()
-        for p in patches()
-    ]
-    return np.reshape(errors, (len(STOPS), -1)).mean(axis=1)
+SIDE, CROPS = 128, 4
+CAMERA = hbe_sim.load_camera("canon-7d-iso200")
+# Where a crop's brightest pixel lies, as a share of saturation. None is the true mosaic.
+EXPOSURES = {"No noise": None, "Bright": 0.9, "Four stops darker": 0.9 / 16}
+ROWS = {f"`{name}`": (name, False) for name in DEMOSAICERS}
+ROWS[f"`{DEFAULT_DEMOSAICER}`, colour cleaned (the default)"] = DEFAULT_DEMOSAICER, True
 
 
-def methods(camera: hbe_sim.Camera) -> None:
-    scene = hbe_sim.read_scene("builtin:color-checker")
-    print(f"| Method | {' | '.join(f'{stop:g} stops' for stop in STOPS)} | Mean |")
-    print("|---|" + "--:|" * (len(STOPS) + 1))
-
-    def row(capture: hbe_sim.Capture, method: str) -> hbe_sim.Array:
-        result = hbe_sim.reconstruct(capture, method)
-        errors = chart_errors(hbe_sim.develop(result.irradiance, capture), scene)
-        return np.append(errors, errors.mean())
-
-    for method in hbe_sim.list_methods():
-        if method.compared and method.bayer and method.missing:
-            pattern = "random" if method.irregular else "regular"
-            mask = hbe_sim.make_mask(pattern, scene.shape[:2], LEVELS, cfa=CFA)
-            capture = hbe_sim.simulate(scene, camera, mask, cfa=CFA)
-            print_row(method.title, row(capture, method.name))
-    shot = partial(hbe_sim.simulate, scene, camera, np.ones(scene.shape[:2]), cfa=CFA)
-    plain = {stops: row(shot(2**stops * shot().exposure_time), "hbe") for stops in range(4)}
-    best = min(plain, key=lambda stops: plain[stops][-1])
-    print_row(f"No mask, denoised, at {best:+} stops", plain[best])
+def busiest_crops(name: str) -> list[hbe_sim.Array]:
+    """Of 40 random crops, those with the most detail."""
+    scene, rng = hbe_sim.read_scene(name), np.random.default_rng(0)
+    corners = rng.integers(0, np.subtract(scene.shape[:2], SIDE), (40, 2))
+    crops = [scene[y : y + SIDE, x : x + SIDE] for y, x in corners]
+    crops.sort(key=lambda crop: -np.diff(np.cbrt(crop / crop.max()), axis=0).std())
+    return crops[:CROPS]
 
 
-def demosaicers(camera: hbe_sim.Camera) -> None:
-    print("\n| Demosaicing | On cube roots | In linear light |\n|---|--:|--:|")
-    scenes = [hbe_sim.read_scene(f"builtin:{name}") for name in ("studio", "interior")]
-    inner = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
-    for name, interpolate in DEMOSAICERS.items():
-        errors = []
-        for scene in scenes:
-            capture = hbe_sim.simulate(
-                scene, camera, np.ones(scene.shape[:2]), 1 / scene.max(), CFA
-            )
-            ours = hbe_sim.develop(capture.truth, capture, demosaic=name)
-            linear = interpolate(np.array(capture.truth), CFA)
-            errors.append([colour_error(image[inner], scene[inner]) for image in (ours, linear)])
-        print_row(f"`{name}`", np.mean(errors, axis=0))
+def scores(crop: hbe_sim.Array, share: float | None) -> list[tuple[float, float]]:
+    """PU21-PSNR and CIEDE2000 of each row. PLEV, which returns only a mosaic, removes the noise."""
+    seconds = (share or 0.9) * CAMERA.full_well / float(crop.max())
+    capture = hbe_sim.simulate(crop, CAMERA, np.ones((SIDE, SIDE)), seconds, "RGGB")
+    mosaic = hbe_sim.reconstruct(capture, "plev").irradiance if share else capture.truth
+    pictures = (
+        hbe_sim.develop(mosaic, capture, demosaic=name, clean_colour=clean)
+        for name, clean in ROWS.values()
+    )
+    return [(hbe_sim.score(p, crop).pu21_psnr, hbe_sim.colour_error(p, crop)) for p in pictures]
+
+
+def main() -> None:
+    crops = [crop for name in sys.argv[1:] or SCENES for crop in busiest_crops(name)]
+    table = [np.mean([scores(crop, share) for crop in crops], 0) for share in EXPOSURES.values()]
+    print("PU21-PSNR in dB, with the colour error (CIEDE2000) in brackets\n")
+    print(f"| Demosaicing | {' | '.join(EXPOSURES)} |\n|---|" + "--:|" * len(EXPOSURES))
+    for title, row in zip(ROWS, np.swapaxes(table, 0, 1), strict=True):
+        print(
+            f"| {title} | " + " | ".join(f"{psnr:.2f} ({error:.2f})" for psnr, error in row) + " |"
+        )
 
 
 if __name__ == "__main__":
-    paper_camera = hbe_sim.load_camera("canon-7d-iso200")
-    methods(paper_camera)
-    demosaicers(paper_camera)
+    main()

@@ -1,40 +1,39 @@
-"""Time and extra memory of developing and tone-mapping a 24-megapixel mosaic.
+"""Processor time and extra memory of `develop`, for a small frame and one of 24 megapixels.
 
 python benchmarks/developing.py
 """
 
 import time
 import tracemalloc
-from collections.abc import Callable
 
 import numpy as np
 
 import hbe_sim
 
-SHAPE = 4000, 6000
+SHAPES = (1000, 1500), (4000, 6000)
 
 
-def measure(title: str, step: Callable[[], hbe_sim.Array]) -> hbe_sim.Array:
+def measure(image: hbe_sim.Array, capture: hbe_sim.Capture) -> str:
+    """Seconds for each megapixel, and the peak memory beside the result."""
     tracemalloc.start()
     start = time.process_time()
-    result = step()
+    result = hbe_sim.develop(image, capture)
     seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"{title}: {seconds:.1f} s of CPU, peak {peak / result.nbytes:.2f} times its result")
-    return result
+    return f"{seconds / capture.raw.size * 1e6:.2f} s/MP, {(peak - result.nbytes) / 1e6:.0f} MB"
 
 
 def main() -> None:
     scene = hbe_sim.read_scene("builtin:interior")
     camera = hbe_sim.load_camera("canon-7d-iso200")
-    small = hbe_sim.simulate(scene, camera, np.ones(scene.shape[:2]), cfa="RGGB")
-    raw, mosaic = (
-        np.tile(x, (8, 6))[: SHAPE[0], : SHAPE[1]].copy() for x in (small.raw, small.truth)
-    )
-    capture = hbe_sim.Capture(raw, camera, np.ones(SHAPE), small.exposure_time, "RGGB")
-    image = measure("develop", lambda: hbe_sim.develop(mosaic, capture))
-    measure("tone_map, global", lambda: hbe_sim.tone_map(image))
-    measure("tone_map, mantiuk", lambda: hbe_sim.tone_map(image, "mantiuk"))
+    seconds = camera.full_well / float(np.percentile(scene, 98))  # so that highlights are rebuilt
+    small = hbe_sim.simulate(scene, camera, np.ones(scene.shape[:2]), seconds, "RGGB")
+    print("| Megapixels | From a method's colour | From a mosaic |\n|--:|--:|--:|")
+    for shape in SHAPES:
+        index = np.ix_(*(np.arange(n) % side for n, side in zip(shape, small.shape, strict=True)))
+        capture = hbe_sim.Capture(small.raw[index], camera, np.ones(shape, "f4"), seconds, "RGGB")
+        cells = (measure(image[index], capture) for image in (scene, small.truth))
+        print(f"| {capture.raw.size / 1e6:g} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from hbe_sim.colour.library import colour_science
 from hbe_sim.colour.matrices import adapted_to_rec709, camera_from_rec709, rgb_to_xyz
 from hbe_sim.model.capture import Capture
 from hbe_sim.model.cfa import Cfa
+from hbe_sim.model.tiles import spread
 
 WhiteBalance: TypeAlias = str | Sequence[float]
 
@@ -41,14 +42,26 @@ def balance_gains(capture: Capture, white_balance: WhiteBalance) -> Array:
         multipliers = parse_numbers(white_balance, "the white balance")
     elif (light := _light(white_balance)) is None and capture.white_balance:
         multipliers = capture.white_balance
+    elif light is None and np.ptp(_applied_balance(capture)):
+        multipliers = 1, 1, 1
     else:
-        multipliers = tuple(1 / (to_camera @ (np.ones(3) if light is None else light)))
+        seen = to_camera @ (np.ones(3) if light is None else light)
+        multipliers = tuple(1 / (seen * _applied_balance(capture)))
     if len(multipliers) != 3 or not 0 < 1e-6 * max(multipliers) < min(multipliers):
         raise InputError(
             "the white balance must be a name such as as-shot, a temperature such as 3200K, or "
             f"three multipliers above 0 such as 2.1,1,1.5, not {white_balance!r}"
         )
     return np.asarray(np.array(multipliers) / multipliers[1] / to_camera[1].sum(), np.float32)
+
+
+def _applied_balance(capture: Capture) -> Array:
+    """The factors of R, G and B that the camera has put into its raw values already."""
+    cfa, factors = capture.cfa, capture.gain_factors
+    if cfa is None or factors is None or not cfa.filters.startswith("RGB"):
+        return np.ones(3)
+    tile = spread(factors, cfa.period)
+    return np.array([tile[cfa.channels == colour].mean() for colour in range(3)])
 
 
 def greys_of(cfa: Cfa | None, gains: Array) -> Array:

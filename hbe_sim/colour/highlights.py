@@ -20,6 +20,7 @@ from hbe_sim.model.cfa import Cfa
 
 _GRID_CELLS = 2**19  # at most
 _WIDEST_RATIO = 6  # between two channels on a rim
+_RIM = 16  # pixels around a clipped area, at least, in which its colour is measured
 _RIM_PRIOR = 0.05  # a rim that fills less than this share of a cell gives way to a wider one
 _HIGHEST_RISE = 2.5  # the middle of a wide clipped area over its rim
 _RISE_SCALE = 8  # pixels; about half of the rise comes from scales up to this
@@ -31,7 +32,7 @@ _DARK_RIM = 0.2
 def rebuilt_highlights(
     capture: Capture, greys: Array, channels_in: Callable[[Window], Array]
 ) -> Iterator[tuple[Window, Array]]:
-    """Each tile in which something clips, with its channels rebuilt.
+    """Each window in which something clips, with its channels rebuilt.
 
     ``channels_in`` gives a window's light through each filter, filters x rows x columns, divided by
     ``greys`` so that a grey is alike in all.
@@ -43,8 +44,9 @@ def rebuilt_highlights(
     pairs = np.array(np.triu_indices(own, 1))
     grid = np.zeros((2 * pairs.shape[1] + 2, *(-(-n // cell) for n in capture.shape)), np.float32)
     grid[-1], windows = _DARK_RIM, []
-    for window in tiles(capture.shape):
-        if clipping := Clipping.of(capture, window):
+    for tile in tiles(capture.shape):
+        if found := _clipped_part(capture, tile, max(cell, _RIM)):
+            window, clipping = found
             windows.append(window)
             channels = channels_in(window)
             clipped, ceiling = clipping.judged(channels, greys)
@@ -83,6 +85,22 @@ def raise_clipped(mosaic: Array, capture: Capture, gains: Array) -> None:
     for window, rebuilt in rebuilt_highlights(capture, greys, channels_in):
         own = np.take_along_axis(rebuilt, filters[None, *window], 0)[0] * greys[filters[window]]
         np.copyto(mosaic[window], own, where=own > 1.001 * np.abs(mosaic[window]))
+
+
+def _clipped_part(capture: Capture, tile: Window, margin: int) -> tuple[Window, Clipping] | None:
+    """The box around what clips in a tile, and around its rim. A small lamp then costs little."""
+    if (clipping := Clipping.of(capture, tile)) is None:
+        return None
+    touched, inner, outer = clipping.share.any(axis=0), [], []
+    for axis, part in enumerate(tile):
+        if not (lines := np.flatnonzero(touched.any(axis=1 - axis))).size:
+            return None
+        start = max(lines[0] // margin - 1, 0) * margin
+        stop = min((lines[-1] // margin + 2) * margin, part.stop - part.start)
+        inner.append(slice(start, stop))
+        outer.append(slice(part.start + start, part.start + stop))
+    fields = (field[:, *inner] for field in vars(clipping).values())
+    return (outer[0], outer[1]), Clipping(*fields)
 
 
 def _mixed(primaries: Array, cfa: Cfa, greys: Array) -> Array:

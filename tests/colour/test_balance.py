@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -45,3 +47,16 @@ def test_a_balance_that_is_none_is_refused_with_a_hint(capture, balance, cause):
 def test_black_is_no_grey(capture):
     with pytest.raises(InputError, match="too dark"):
         balance_from_grey(np.zeros((3, 3, 3)), capture)
+
+
+@pytest.mark.parametrize("balance", ["as-shot", "daylight"])
+def test_a_balance_that_the_camera_applied_is_not_applied_again(capture, balance):
+    white = hbe_sim.simulate(
+        np.full((16, 16, 3), 100), capture.camera, np.ones((16, 16)), 1, "RGGB"
+    )
+    factors = white.truth[0, 1] / white.truth[:2, :2]
+    balanced = dataclasses.replace(white, gain_factors=factors, white_balance=None)
+    picture = hbe_sim.develop(
+        white.truth * np.tile(factors, (8, 8)), balanced, white_balance=balance
+    )
+    assert picture == pytest.approx(100, rel=0.01)

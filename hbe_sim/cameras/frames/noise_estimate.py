@@ -91,7 +91,7 @@ def _line(signal: Array, variance: Array, error: Array) -> tuple[float, float]:
     """The gain, and the variance in the dark."""
     (gain, floor), (gain_error, _) = _fit(np.c_[signal, np.ones(len(signal))], variance, error)
     if len(signal) > 2 and gain > max(2 * gain_error, 1e-6):
-        return float(gain), max(float(floor), ROUNDING_VARIANCE)
+        return float(gain), float(floor if floor > ROUNDING_VARIANCE else _unseen_floor(gain))
     # One brightness, or texture in the shadows, hides the slope. Where there is light, shot noise
     # is most of the noise, so a line through the origin is near the truth.
     lit = signal > _LEAST_LIGHT * np.sqrt(variance)
@@ -100,8 +100,13 @@ def _line(signal: Array, variance: Array, error: Array) -> tuple[float, float]:
     (gain,), _ = _fit(signal[lit, None], variance[lit], error[lit])
     if gain < 1e-6:
         raise InputError("there is too little noise")
-    floor = ROUNDING_VARIANCE + gain**2 if lit.all() else variance[~lit].min()
+    floor = _unseen_floor(gain) if lit.all() else variance[~lit].min()
     return float(gain), float(floor)
+
+
+def _unseen_floor(gain: float) -> float:
+    """Every sensor has some read noise. Where the frame does not show it, take one electron."""
+    return ROUNDING_VARIANCE + gain**2
 
 
 def _colour_gains(

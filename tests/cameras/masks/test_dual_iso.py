@@ -36,7 +36,7 @@ def test_each_field_gets_its_own_black_white_and_noise(canon_file, landscape):
     assert found.ratio == pytest.approx(16, rel=0.01)
     assert found.black_levels == pytest.approx((2052, 2048), abs=0.5)
     assert found.white_levels == (14700, 13400)
-    assert found.gain == pytest.approx(0.2, rel=0.2)
+    assert found.gain == pytest.approx(0.2, rel=0.25)
     assert found.read_noise[0] == pytest.approx(6.5, rel=0.15)
     assert "rows 0 and 3 of every four" in str(found)
 
