@@ -13,7 +13,7 @@ from hbe_sim.benchmark.standings import Standing, standings_of
 from hbe_sim.benchmark.tracks import TRACKS
 from hbe_sim.sweeps.ranking import CONFIDENCE, estimate
 
-_GROUPS = {track.title: (track.name,) for track in TRACKS}
+_GROUPS: dict[str, tuple[str, ...]] = {track.title: (track.name,) for track in TRACKS}
 _GROUPS["Mean"] = tuple(track.name for track in TRACKS)
 # pdfLaTeX knows accented Latin letters, but Greek ones only as symbols.
 _GREEK = {

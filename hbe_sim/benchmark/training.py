@@ -4,7 +4,7 @@ import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,16 +105,18 @@ class TrainingPairs:
         scene = self._scenes[rng.integers(len(self._scenes))]
         top, left = rng.integers(np.subtract(scene.shape[:2], self._side), endpoint=True)
         square = scene[top : top + self._side, left : left + self._side]
-        square = np.rot90(square[:: rng.choice((-1, 1))], rng.integers(4))
+        square = np.rot90(square[:: rng.choice((-1, 1))], int(rng.integers(4)))
         conditions = conditions.replace(seed=rng.integers(2**63))
         if not conditions.is_fixed:
-            conditions = conditions.replace(exposure_stops=rng.uniform(*self._stops))
+            conditions = conditions.replace(
+                exposure_stops=rng.uniform(self._stops[0], self._stops[1])
+            )
         capture = photograph(square, design, conditions)
         observation, truth = observe(capture), capture.truth
         if self._colour:
             truth = true_picture(square, design, conditions)
             truth = scene_to_camera(truth, design.camera) if design.cfa else np.dstack([truth] * 3)
-        return self.arrays(observation), np.array(truth / observation.full_scale, np.float32)
+        return self.arrays(observation), np.array(truth, np.float32) / float(observation.full_scale)
 
     @staticmethod
     def arrays(observation: Observation) -> dict[str, Array]:
@@ -164,15 +166,15 @@ class TrainingPairs:
 
 
 def _checked_designs(designs: object) -> list[Design]:
-    listed = list(designs) if isinstance(designs, Iterable) else [designs]
+    listed: list[Any] = list(designs) if isinstance(designs, Iterable) else [designs]
     if not listed or not all(isinstance(design, Design) for design in listed):
         raise InputError(f"training pairs need a Design or a list of them, not {designs!r:.60}")
     return listed
 
 
 def _named_scenes(scenes: Scenes) -> Iterator[tuple[str, Array]]:
-    is_single = isinstance(scenes, str | os.PathLike | np.ndarray)
-    for place, source in enumerate([scenes] if is_single else scenes, 1):
+    sources = [scenes] if isinstance(scenes, str | os.PathLike | np.ndarray) else scenes
+    for place, source in enumerate(sources, 1):
         if not isinstance(source, str | os.PathLike):
             yield f"scene {place}", checked_image(source, f"scene {place}", colour=True)
         elif expanded(source).is_dir():
