@@ -4,8 +4,8 @@ Each trial photographs the scene and reconstructs a `Sample` of its windows, wit
 preset if it has one. So the search needs no model of the sensor, and works for any design.
 
 The error of clipping rises steeply and lies in few places, which a sample can miss. But it follows
-from the scene alone, so it is counted on the whole frame. The share of it that a method leaves, and
-the error below saturation, change slowly with the exposure and are interpolated between the trials.
+from the scene alone, so it is counted on the whole frame. What a method leaves of it, and the
+error below saturation, are interpolated between the trials.
 """
 
 import math
@@ -32,11 +32,11 @@ from hbe_sim.simulation.design import Design
 _WINDOW_SIDE = 40  # pixels
 _TRIAL_PIXELS = 20 * _WINDOW_SIDE**2
 _STEPS_PER_STOP = 8
-_SAME_EXPOSURE = 0.19  # stops
+_SAME_EXPOSURE = 0.1  # stops
 _SIDE_STEPS = (0.375, -0.375)  # stops
 _LEAST_TRIALS, _MOST_TRIALS = 4, 20
 _FURTHEST_PERIOD = 16  # times the best exposure; a read that needs more cannot catch a whole pulse
-_MOST_LEFT = 2.0  # where little clips, rebuilding may multiply its tiny error many times
+_UNTRIED_CLIPPING = 0.5  # the share of further clipping's error that rebuilding is taken to leave
 
 
 def best_exposure(
@@ -101,18 +101,17 @@ def search_exposure(
         return Exposure(seconds, float(f"{automatic * 2**stops / seconds:.4g}"))
 
     def trial(stops: float, gain: float) -> tuple[float, float]:
-        """The share of the clipping's error that rebuilding leaves, and the log of the rest."""
+        """The error below saturation, and that above it."""
         shots = contender.shoot(*exposure_at(stops, gain))
-        below, above = sample.errors(shots, treatment.quick(), threads, cancel)
-        clipping = sample.clipping(np.array([shots[0].full_scale])).item()
-        left = min(above / clipping, _MOST_LEFT) if clipping else 1
-        return left, math.log(max(below, 1e-30))
+        return sample.errors(shots, treatment.quick(), threads, cancel)
 
     def errors_at(stops: Array, trials: Mapping[float, tuple[float, float]]) -> Array:
-        tried = sorted(trials)
-        left, others = np.transpose([trials[at] for at in tried])
-        above = np.interp(stops, tried, left) * sample.clipping(full_scale / (automatic * 2**stops))
-        return np.asarray(above + np.exp(_curve(tried, others, stops)))
+        tried = np.array(sorted(trials))
+        below, above = np.transpose([trials[at] for at in tried])
+        known, cut = (sample.clipping(full_scale / (automatic * 2**at)) for at in (tried, stops))
+        clipped = np.interp(cut, [0, *known], [0, *above])
+        clipped += _UNTRIED_CLIPPING * np.maximum(cut - known[-1], 0)
+        return np.asarray(clipped + np.exp(_curve(tried, np.log(np.maximum(below, 1e-30)), stops)))
 
     def best_with(gain: float) -> tuple[float, Exposure]:
         """The next trial is at the lowest point of the curve, until that has been tried."""
@@ -165,7 +164,7 @@ def _whole_periods(contender: Contender, seconds: float) -> set[float]:
     return {time for time in times if time < _FURTHEST_PERIOD * seconds}
 
 
-def _curve(places: list[float], values: Array, at: Array) -> Array:
+def _curve(places: Array, values: Array, at: Array) -> Array:
     """A smooth curve through the points, which goes on straight beyond the first and the last."""
     smooth, straight = (make_interp_spline(places, values, min(k, len(places) - 1)) for k in (2, 1))
     return np.where((at < places[0]) | (at > places[-1]), straight(at), smooth(at))

@@ -129,7 +129,14 @@ def test_the_mask_starts_to_pay_where_its_lead_becomes_noticeable(leads, expecte
 
 def test_filters_lose_in_a_short_time_and_win_in_a_long_one(lamps, tmp_path):
     lit = Conditions(luminance="indoors")
-    result = compare(lamps, levels=(1, 16), conditions=lit, shutter_scan=True, **FAST)
+    result = compare(
+        lamps[::2, ::2],
+        levels=(1, 16),
+        conditions=lit,
+        shutter_scan=True,
+        baselines="plain-sensor",
+        **FAST,
+    )
     scan = result.shutter_scan
     leads = np.subtract(scan.scores["mask"], scan.scores["plain-sensor"])
     assert leads[0] < 0 < leads[-1]

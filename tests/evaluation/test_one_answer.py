@@ -62,12 +62,8 @@ def test_a_score_is_the_same_by_every_route_and_whatever_else_is_listed(cli, tmp
     swept = [perform(run, study.scenes[run.scene], {}) for run in list(study.runs())[-2:]]
     assert [outcome["pu21_psnr"] for outcome in swept] == expected
 
-    recipe = Recipe(
-        Plane(name="it", shape=(64, 64), to_world=np.eye(3), fetch=lambda: scene),
-        None,
-        design,
-        conditions,
-    )
+    plane = Plane(name="it", shape=(64, 64), to_world=np.eye(3), fetch=lambda: scene)
+    recipe = Recipe(scene=plane, crop=None, design=design, conditions=conditions)
     field = {"other": replace(recipe, design=replace(design, levels=(1, 3))), "ours": recipe}
     shown = run_designs(field, recipe, Run(hbe_sim.get_method("hbe"), FAST), ())
     assert [entry.pu21_psnr for entry in shown.entries[1:]] == expected

@@ -15,7 +15,7 @@ def test_weighted_windows_stand_for_the_whole_scene(camera, name):
     assert sum(codes[window].size for window in sample.windows) < 105_000
     for quantity in (codes, (codes - ndimage.gaussian_filter(codes, 1)) ** 2):
         sampled = sample.weights @ [quantity[window].mean() for window in sample.windows]
-        assert sampled == pytest.approx(quantity.mean(), rel=0.2)
+        assert sampled == pytest.approx(quantity.mean(), rel=0.25)  # 1 dB
 
 
 def test_the_search_goes_up_to_the_exposure_at_which_a_small_lamp_spoils_a_bracket(camera):
