@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from hbe_sim.evaluation.metrics import NOTICEABLE_DB
 from hbe_sim.evaluation.results import levels_text
 from hbe_sim.evaluation.verdict import MECHANISM_WORDS, as_long, conditions_sentence
 from hbe_sim.model.mask_pattern import parse_shares
@@ -115,13 +116,9 @@ class Recommendation:
 
     @property
     def best(self) -> Candidate:
-        """The best mask, or the plain sensor if it covers the range and scores as well."""
-        suffices = self.plain.stops >= self.stops
-        return (
-            self.plain
-            if suffices and self.plain.search_score >= self.mask.search_score
-            else self.mask
-        )
+        """The best mask, or the plain sensor if it covers the range and scores about as well."""
+        is_level = self.mask.search_score - self.plain.search_score < NOTICEABLE_DB
+        return self.plain if is_level and self.plain.stops >= self.stops else self.mask
 
     @property
     def design(self) -> Design:
@@ -175,7 +172,9 @@ class Recommendation:
         paper = f"{_against(self.gain_over_paper)} the paper's mask"
         if self.best is self.plain:
             lead = _gain(self.plain, self.mask)
-            doubt = " So the choice depends on the scenes: give more of them." * (lead < 0)
+            doubt = " So the choice depends on the scenes: give more of them." * (
+                lead <= -NOTICEABLE_DB
+            )
             return (
                 f"No mask is best: use a plain sensor. {unseen}, it is {_against(lead)} the best "
                 f"mask ({self.mask}) and {paper}.{doubt}"

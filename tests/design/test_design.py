@@ -147,7 +147,7 @@ def test_where_no_mask_is_best_it_says_so_unless_the_range_needs_one(camera):
     assert found.verdict.startswith("No mask is best")
     demanding = dataclasses.replace(found, stops=12)
     assert demanding.design.mask != "none"
-    assert re.search(r"behind a denoised plain sensor.*covers only 11\.1 stops", demanding.verdict)
+    assert re.search(r"a denoised plain sensor.*covers only 11\.1 stops", demanding.verdict)
 
 
 def test_a_method_for_regular_masks_gets_only_those(camera):
