@@ -1,140 +1,61 @@
 """What each fault of the sensor or the mask costs, without correction and with it.
 
-python benchmarks/fault_costs.py [SCENE ...]            every fault
-python benchmarks/fault_costs.py --leaks [SCENE ...]    the costliest, and a misstated crosstalk
+python benchmarks/fault_costs.py [SCENE]...
+
+The cost is the mean loss of PU21-PSNR, on the 192 x 192 part of each scene that has the widest
+range. Each sensor is monochrome, is restored by HBE's fast preset, and has its own best exposure.
 """
 
 import argparse
-import dataclasses
-import functools
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scene_parts import PHOTOGRAPHS, SIDE, widest_part
 
 import hbe_sim
 
+SIDE = 192
+SCENES = ["builtin:studio", "builtin:interior", "builtin:arena"]
 FAST = {"preset": "fast"}
+CAMERA = hbe_sim.load_camera("canon-7d-iso200")
 # A dim room, so that the shutter is open long enough for dark current to matter.
-CONDITIONS = hbe_sim.Conditions(luminance=1, f_number=2.8)
-MASKS = {
-    "No mask": ("none", (1,)),
-    "Shuffled 1, 16": ("shuffled", (1, 16)),
-    "Random 1, 8, 64, 512": ("random", (1, 8, 64, 512)),
+DIM = hbe_sim.Conditions(luminance=1)
+DESIGNS = {
+    "No mask": hbe_sim.Design(CAMERA, "none", (1,)),
+    "Shuffled 1, 16": hbe_sim.Design(CAMERA, "shuffled", (1, 16)),
+    "Random 1, 8, 64, 512": hbe_sim.Design(CAMERA, "random", (1, 8, 64, 512)),
 }
-CORRECTED = (
-    {"crosstalk": 0.001},
-    {"crosstalk": 0.01},
-    {"blooming": 0.01},
-    {"mask_shift_x": 0.01},
-    {"mask_density_error": 0.02},
-    {"dark_current": 50},
-    {"hot_pixels": 2e-4},
-    {"dead_pixels": 2e-4},
-)
-NOT_CORRECTED = (
-    {"mask_error": 0.02},
-    {"dsnu": 3},
-    {"row_noise": 2},
-    {"adc_bits": 10},
-    {"lens_blur": 0.3},
-)
-# The mask, the fault, and the factor by which the stated fault is off.
-LEAKS = (
-    *(("Shuffled 1, 16", {"crosstalk": 0.01}, factor) for factor in (1, 0.8, 1.2)),
-    ("Shuffled 1, 16", {"mask_shift_x": 0.01}, 1),
-    ("Shuffled 1, 16", {"hot_pixels": 2e-4}, 1),
-    *(("Random 1, 8, 64, 512", {"crosstalk": 0.01}, factor) for factor in (1, 0.8, 1.2)),
-)
+FAULTS = {"crosstalk": 0.01, "mask_shift_x": 0.01, "dark_current": 50, "hot_pixels": 2e-4}
 
 
-@dataclass(frozen=True)
-class Sensor:
-    mask: str
-    fault: tuple = ()
-    correct: bool = False
-    stated: float = 1
-
-    @property
-    def design(self):
-        camera = hbe_sim.load_camera("canon-7d-iso200").replace(**dict(self.fault))
-        return hbe_sim.Design(camera, *MASKS[self.mask])
-
-    @functools.cache  # noqa: B019
-    def score(self, scene, conditions):
-        shot = hbe_sim.photograph(widest_part(scene), self.design, conditions)
-        stated = shot.camera.replace(**{name: self.stated * size for name, size in self.fault})
-        result = hbe_sim.reconstruct(
-            dataclasses.replace(shot, camera=stated),
-            correct_faults=self.correct,
-            tile_size=SIDE,
-            **FAST,
-        )
-        return hbe_sim.score(result.irradiance, shot.truth).pu21_psnr
-
-    @functools.cache  # noqa: B019
-    def best_conditions(self, scene):
-        """The search may miss by as much as a small fault costs, so others are tried too."""
-        found = hbe_sim.best_exposure(
-            widest_part(scene), self.design, CONDITIONS, options=FAST, correct_faults=self.correct
-        )
-        if self.fault:
-            tried = [found, Sensor(self.mask).best_conditions(scene)]
-        else:
-            times = found.exposure_time * 2 ** (np.arange(-4, 5) / 4)
-            tried = [found.replace(exposure_time=time) for time in times]
-        return max(tried, key=lambda conditions: self.score(scene, conditions))
-
-    def best(self, scenes):
-        return np.array([self.score(scene, self.best_conditions(scene)) for scene in scenes])
-
-    def automatic(self, scenes):
-        return np.array([self.score(scene, CONDITIONS) for scene in scenes])
+def widest_part(name):
+    """The square whose brightness, in stops, has the largest standard deviation."""
+    scene = hbe_sim.read_scene(name)
+    stops = np.log2(np.maximum(np.atleast_3d(scene).mean(2), 1e-3 * np.median(scene)))
+    tops, lefts = (range(0, max(size - SIDE, 0) + 1, SIDE // 4) for size in stops.shape)
+    squares = (np.s_[top : top + SIDE, left : left + SIDE] for top in tops for left in lefts)
+    return scene[max(squares, key=lambda square: stops[square].std())]
 
 
-def label(fault):
-    return ", ".join(f"`{name}={value:g}`" for name, value in fault.items())
-
-
-def row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def every_fault(scenes):
-    row("Fault", *(title for mask in MASKS for title in (mask, "corrected")))
-    print("|---|" + "--:|--:|" * len(MASKS))
-    sound = {mask: Sensor(mask).best(scenes).mean() for mask in MASKS}
-    row("None: PU21-PSNR in dB", *(cell for mask in MASKS for cell in (f"{sound[mask]:.1f}", "")))
-    for fault in CORRECTED + NOT_CORRECTED:
-        cells = []
-        for mask, correct in ((mask, correct) for mask in MASKS for correct in (False, True)):
-            sensor = Sensor(mask, tuple(fault.items()), correct)
-            is_moot = (correct and fault in NOT_CORRECTED) or (
-                mask == "No mask" and "mask" in label(fault)
-            )
-            cells.append("" if is_moot else f"{sound[mask] - sensor.best(scenes).mean():z.1f}")
-        row(label(fault), *cells)
-
-
-def leaks(scenes):
-    row("Mask", "Fault", "Stated as", "Best exposure", "worst", "Automatic exposure", "worst")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for mask, fault, factor in LEAKS:
-        sound, sensor = Sensor(mask), Sensor(mask, tuple(fault.items()), True, factor)
-        costs = (
-            sound.best(scenes) - sensor.best(scenes),
-            sound.automatic(scenes) - sensor.automatic(scenes),
-        )
-        figures = (f"{figure:z.1f}" for cost in costs for figure in (cost.mean(), cost.max()))
-        row(mask, label(fault), f"{factor * max(fault.values()):g}", *figures)
+def mean_score(design, scenes, correct=False):
+    rules = {"options": FAST, "baselines": (), "correct_faults": correct}
+    results = hbe_sim.run_contest(design, scenes, DIM, **rules).values()
+    return np.mean([result.entries[0].pu21_psnr for result in results])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("scenes", nargs="*", default=PHOTOGRAPHS)
-    parser.add_argument("--leaks", action="store_true")
-    arguments = parser.parse_args()
-    (leaks if arguments.leaks else every_fault)(arguments.scenes)
+    parser.add_argument("scenes", nargs="*", default=SCENES)
+    scenes = list(map(widest_part, parser.parse_args().scenes))
+    sound = [mean_score(design, scenes) for design in DESIGNS.values()]
+    print(f"| dB lost, uncorrected / corrected | {' | '.join(DESIGNS)} |\n|---|--:|--:|--:|")
+    for fault, size in FAULTS.items():
+        cells = []
+        for design, score in zip(DESIGNS.values(), sound, strict=True):
+            faulty = replace(design, camera=CAMERA.replace(**{fault: size}))
+            costs = (score - mean_score(faulty, scenes, correct) for correct in (False, True))
+            is_moot = design.mask == "none" and fault.startswith("mask")
+            cells.append("" if is_moot else " / ".join(f"{cost:z.1f}" for cost in costs))
+        print(f"| `{fault}={size:g}` | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
