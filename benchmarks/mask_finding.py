@@ -20,6 +20,7 @@ CAMERA = hbe_sim.Camera(
     gain=0.2, read_variance=42, black_level=2048, saturation=15000, input_noise=3.5
 )
 SIDE = 512
+SENSORS = {"monochrome": None, "Bayer": "GRBG", "quad-Bayer": "quad-RGGB", "RCCB": "RCCB"}
 OUTCOMES = "Right", "Right, but unsure", "Missed", "Wrong, but unsure", "Wrong"
 
 
@@ -59,8 +60,8 @@ def judge(found: hbe_sim.FoundMask, mask: Array) -> str:
 def trials(rgb: Array, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
     """Each kind of frame, and what came of it."""
     plain, rows = np.ones(rgb.shape[:2]), np.arange(len(rgb))[:, None]
-    for cfa, scene in (None, rgb.mean(2)), ("GRBG", rgb):
-        sensor = "Bayer" if cfa else "monochrome"
+    for sensor, cfa in SENSORS.items():
+        scene = rgb if cfa else rgb.mean(2)
         for kind, tile in [*tiles(cfa, rng), ("No mask", np.ones((1, 1)))]:
             mask = repeated(tile, plain.shape)
             found = hbe_sim.find_mask(shoot(scene, mask, cfa, "optical", rng))

@@ -14,6 +14,7 @@ from hbe_sim.cameras.frames.noise_estimate import estimate_noise
 SENSORS = {
     "Monochrome": (None, "none"),
     "Bayer": ("RGGB", "none"),
+    "Quad-Bayer, regular mask 1, 16": ("quad-RGGB", "regular"),
     "Bayer, random mask 1, 16": ("RGGB", "random"),
 }
 

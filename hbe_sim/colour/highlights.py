@@ -57,9 +57,9 @@ def rebuilt_highlights(
     totals, weights = np.split(grid[:-2], 2)
     fields = np.concatenate([_filled(totals, weights, _RIM_PRIOR), _rise(grid[-2:], cell)])
     for window in windows:
-        clipping, channels = Clipping.of(capture, window), channels_in(window).copy()
-        assert clipping is not None
-        clipped, ceiling = clipping.judged(channels, greys)
+        again, channels = Clipping.of(capture, window), channels_in(window).copy()
+        assert again is not None
+        clipped, ceiling = again.judged(channels, greys)
         channels += clipped * np.maximum(ceiling - channels, 0)
         outer, inner = widened(window, 2 * cell, capture.shape)
         shape = tuple(part.stop - part.start for part in outer)
@@ -91,7 +91,7 @@ def _clipped_part(capture: Capture, tile: Window, margin: int) -> tuple[Window, 
     """The box around what clips in a tile, and around its rim. A small lamp then costs little."""
     if (clipping := Clipping.of(capture, tile)) is None:
         return None
-    touched, inner, outer = clipping.share.any(axis=0), [], []
+    touched, inner, outer = clipping.share.max(axis=0) > 0, [], []
     for axis, part in enumerate(tile):
         if not (lines := np.flatnonzero(touched.any(axis=1 - axis))).size:
             return None

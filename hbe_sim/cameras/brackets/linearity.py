@@ -76,4 +76,4 @@ def _patches(frame: Brightness) -> tuple[Array, Array, Array]:
         for image in (frame.mean, frame.peak)
     )
     detail = np.diff(np.diff(mean, 2, axis=1), 2, axis=2) / 6  # white noise keeps its variance
-    return mean.mean((1, 2)), peak.max((1, 2)), np.mean(detail**2, (1, 2), np.float64)
+    return mean.mean((1, 2)), peak.max((1, 2)), np.square(detail, dtype=float).mean((1, 2))

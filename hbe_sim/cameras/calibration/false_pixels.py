@@ -49,7 +49,7 @@ class Watch:
         """None if there are none. A substitute has the same place in a tile of ``period``."""
         constant = self._constant
         # A lone pixel that is stuck at another value is an ordinary defect.
-        blank = constant & ((self._first == 0) | constant.all(0) | constant.all(1)[:, None])
+        blank = constant & ((self._first == 0) | constant.all(0) | constant.all(1, keepdims=True))
         stamped = np.zeros(blank.shape, bool)
         stamped[self._rows] = self._stamps(series, ~constant[self._rows])
         where = blank | stamped

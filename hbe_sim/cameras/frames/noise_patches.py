@@ -57,7 +57,8 @@ def take_patches(capture: Capture, most: int) -> Patches | None:
                 capture.mask,
             )
         ]
-        signal = _unclipped(*(part.reshape(-1, SIDE**2) for part in squares[:2]), capture)
+        raw, black = (part.reshape(-1, SIDE**2) for part in squares[:2])
+        signal = _unclipped(raw, black, capture)
         colours, mask = (part[0, 0].ravel() for part in squares[2:])
         mask = mask.astype(float) if len(levels) > 1 else _seen_levels(signal, colours)
         if len(levels) == 1 or len(signal) > _FEWEST_UNCLIPPED * math.prod(squares[0].shape[:2]):

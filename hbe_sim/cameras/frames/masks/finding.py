@@ -11,7 +11,7 @@ from hbe_sim.model.capture import Capture
 def find_mask(capture: Capture, *, border: Array | None = None) -> FoundMask:
     """Find the repeating mask that a frame was taken through, as ``mask="auto"`` does.
 
-    Mask and colour filters together must repeat within 16 pixels, or within five colour tiles if
+    Mask and colour filters together must repeat within 16 pixels, or within seven colour tiles if
     that is more. There may be up to 16 levels, at least 12% apart.
 
     Parameters

@@ -10,7 +10,7 @@ from hbe_sim.cameras.frames.masks.excerpt import Excerpt, blend_cells
 from hbe_sim.model.cfa import Cfa
 
 _LONGEST_PERIOD = 16
-_MOST_COLOUR_TILES = 5
+_MOST_COLOUR_TILES = 7
 _FEWEST_REPEATS = 4
 _SMALLEST_STEP = math.log(1.12)  # closer levels are taken for one
 
