@@ -129,10 +129,10 @@ def compare(
             entries.append(referee.reconstructed(entry, (capture,), how, watch))
         return replace(empty, entries=tuple(entries), correct_faults=correct_faults)
     is_named = mask is None or isinstance(mask, str | os.PathLike)
-    parts = {"levels": levels, "cfa": cfa, "mechanism": mechanism}
+    parts: dict[str, Any] = {"levels": levels, "cfa": cfa, "mechanism": mechanism}
     parts |= {"mask": mask, "mask_options": mask_options} if is_named else {}
     field = {"": design_of(camera)} if isinstance(camera, Camera | Design | None) else camera
-    designs = {
+    designs: dict[str, Any] = {
         label: (design_of(design, **parts), painted if is_named else mask)
         for label, (design, painted) in named_designs(field).items()
     }

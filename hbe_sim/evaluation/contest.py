@@ -188,6 +188,6 @@ def _line_up(
                 contender if is_taken else contender.regular(), treatment, method.name, **labels
             )
     counts = Counter(rival for rival, _ in baselines)
-    for entry, *rest in baselines.values():
+    for entry, contender, how in baselines.values():
         title = entry.title + f" of {entry.name}" * (counts[entry.method] > 1)
-        yield _Starter(replace(entry, title=title), *rest)
+        yield _Starter(replace(entry, title=title), contender, how)

@@ -117,9 +117,8 @@ def search_exposure(
         """The next trial is at the lowest point of the curve, until that has been tried."""
         trials = {stops: trial(stops, gain) for stops in first}
         while True:
-            stops = np.arange(min(trials) - 1, max(trials) + 1.01, 1 / _STEPS_PER_STOP).clip(
-                max=top
-            )
+            stops = np.arange(min(trials) - 1, max(trials) + 1.01, 1 / _STEPS_PER_STOP)
+            stops = stops.clip(max=top)
             best = float(stops[errors_at(stops, trials).argmin()])
             # A curve through few points is a poor guide, so then its sides are tried too.
             steps = (0, *_SIDE_STEPS) if len(trials) < _LEAST_TRIALS else (0,)
@@ -167,4 +166,4 @@ def _whole_periods(contender: Contender, seconds: float) -> set[float]:
 def _curve(places: Array, values: Array, at: Array) -> Array:
     """A smooth curve through the points, which goes on straight beyond the first and the last."""
     smooth, straight = (make_interp_spline(places, values, min(k, len(places) - 1)) for k in (2, 1))
-    return np.where((at < places[0]) | (at > places[-1]), straight(at), smooth(at))
+    return np.asarray(np.where((at < places[0]) | (at > places[-1]), straight(at), smooth(at)))

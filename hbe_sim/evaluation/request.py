@@ -77,7 +77,7 @@ def _described(design: Design) -> str:
 def named_scenes(scenes: Scenes, what: str = "scene") -> dict[str, Array]:
     """Each scene, checked, by its name or else by its number."""
     if not isinstance(scenes, Mapping):
-        listed = scenes if isinstance(scenes, list | tuple) else [scenes]
+        listed: Any = scenes if isinstance(scenes, list | tuple) else [scenes]
         scenes = {f"{what} {number}": scene for number, scene in enumerate(listed, 1)}
     return {
         str(name): checked_image(scene, str(name or "the scene"), colour=True)

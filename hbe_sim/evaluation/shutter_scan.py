@@ -42,7 +42,7 @@ def scan_shutter(
         chosen = {"methods": [method] * ("mask" in names), "options": options}
         chosen["baselines"] = [name for name in names if name != "mask"]
         limited = free.replace(shutter_time=seconds)
-        (result,) = run_contest([design], [scene], limited, **{**rules, **chosen}).values()
+        (result,) = run_contest(design, [scene], limited, **{**rules, **chosen}).values()
         return dict(zip(names, result.entries, strict=True))
 
     unlimited = entries(None, list(dict.fromkeys(["mask", PLAIN_SENSOR, *rules["baselines"]])))

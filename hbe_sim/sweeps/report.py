@@ -71,8 +71,9 @@ def ranking_table(study: Study, standings: Sequence[Standing], count: int) -> Ta
     """The best ``count`` designs, and the plain sensors."""
 
     def behind(standing: Standing) -> str | None:
-        gap = standing.behind
-        return gap and f"{gap.mean:.2f}" + ("" if gap.margin is None else f" ± {gap.margin:.2f}")
+        if (gap := standing.behind) is None:
+            return None
+        return f"{gap.mean:.2f}" + ("" if gap.margin is None else f" ± {gap.margin:.2f}")
 
     is_priced = len({standing.means["bits_per_pixel"] for standing in standings}) > 1
     columns = [
@@ -198,7 +199,9 @@ def _titles(study: Study) -> dict[str, str]:
 
 
 def _values(rows: Sequence[Row], name: str) -> list[object]:
-    """A setting's values in the order of the study."""
+    """A setting's values in the order of the study. A rival with no mask has no levels."""
+    if name in ("levels", "mechanism"):
+        rows = [row for row in rows if not (row.get("design") and row["mask"] == "none")]
     tried = (row[name] for row in rows if row["method"] != PLAIN_SENSOR)
     return [value for value in dict.fromkeys(tried) if value is not None]
 
