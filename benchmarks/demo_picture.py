@@ -19,8 +19,7 @@ def draw() -> Figure:
     plain, ours = comparison["plain-sensor"], comparison["hbe"]
 
     def shown(entry: hbe_sim.Entry) -> hbe_sim.Array:
-        light = hbe_sim.develop(entry.reconstruction.irradiance, entry.capture)
-        return hbe_sim.tone_map(light, reference=scene)
+        return hbe_sim.tone_map(entry.picture, reference=scene)
 
     pictures = {
         "A plain sensor, at its best exposure": shown(plain),

@@ -100,6 +100,8 @@ class Recommendation:
         The light, the shutter time and the motion of the shots.
     correct_faults
         Whether the camera's faults were corrected.
+    own_conditions
+        The conditions of those scenes that had their own, by the scene's name.
     """
 
     ranking: tuple[Candidate, ...]
@@ -113,6 +115,7 @@ class Recommendation:
     seed: int
     conditions: Conditions = field(default_factory=Conditions)
     correct_faults: bool = False
+    own_conditions: Mapping[str, Conditions] = field(default_factory=dict)
 
     @property
     def best(self) -> Candidate:
@@ -163,7 +166,9 @@ class Recommendation:
         if times := self.mask.shutter_times:
             ratio = statistics.geometric_mean(times[n] / self.plain.shutter_times[n] for n in times)
             cost = f" The mask is one of {words}, and its shutter is open for {as_long(ratio)}."
-        return f"{self._finding}{cost} {conditions_sentence(self.conditions)}"
+        names = " and ".join(self.own_conditions)
+        own = f" For {names}, the scene's own light and motion held instead." * bool(names)
+        return f"{self._finding}{cost} {conditions_sentence(self.conditions)}{own}"
 
     @property
     def _finding(self) -> str:

@@ -181,7 +181,7 @@ def search_design(
     if progress is not None:
         progress(1.0)
     ranking = tuple(sorted([mask, *masks[1:], plain, paper], key=lambda c: -c.search_score))
-    how = entry.name, settings, shot.seed, shot, correct_faults
+    how = entry.name, settings, shot.seed, shot, correct_faults, shots
     return Recommendation(ranking, mask, plain, paper, wanted, brief.min_snr, *how)
 
 

@@ -137,7 +137,7 @@ def conditions_sentence(conditions: Conditions) -> str:
         part, light = conditions.luminance_of or "median", f"{conditions.luminance:g} cd/m²"
         place = {"median": "a median of", "unit": "a unit of", "highlights": "highlights of"}
         light = f"{place[part]} {light}" if part in place else f"{light} in the region {part}"
-        scene += f" at f/{conditions.f_number or F_NUMBER:g}"
+        scene += f", seen at f/{conditions.f_number or F_NUMBER:g}"
         scene += f" and {light}" * ((conditions.luminance, part) != (1, "unit"))
     limit = conditions.shutter_time and f"within {seconds_text(conditions.shutter_time)}"
     if conditions.is_fixed:

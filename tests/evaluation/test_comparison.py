@@ -368,12 +368,12 @@ def test_the_command_line_repeats_a_comparison(cli, tmp_path, camera):
         assert [float(row["pu21_psnr"] or 0) for row in read_rows(out)] == pytest.approx(
             [row.get("pu21_psnr", 0) for row in expected], abs=1e-5
         )
-        # The report's own command does the same again.
-        first = [row["pu21_psnr"] for row in read_rows(out)]
-        printed = Page(out / "report.html").text.partition("To repeat it")[2].partition("Made by")
-        (out / "results.csv").unlink()
-        assert cli(*shlex.split(printed[0])[1:]).exit_code == 0
-        assert [row["pu21_psnr"] for row in read_rows(out)] == first
+    # The report's own command does the same again.
+    first = [row["pu21_psnr"] for row in read_rows(out)]
+    printed = Page(out / "report.html").text.partition("To repeat it")[2].partition("Made by")
+    (out / "results.csv").unlink()
+    assert cli(*shlex.split(printed[0])[1:]).exit_code == 0
+    assert [row["pu21_psnr"] for row in read_rows(out)] == first
 
 
 @pytest.mark.parametrize(
