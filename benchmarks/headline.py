@@ -34,7 +34,8 @@ MASKS = {"1, 4": (1, 4), "1, 16": (1, 16)}
 def rivals_of(camera):
     """The ready designs are of the modern pixel. The old one gets their like from its own read."""
     if camera == hbe_sim.load_design("split-pixel").camera:
-        return {name: hbe_sim.load_design(name).readouts for name in ("split-pixel", "staggered")}
+        names = ("split-pixel", "staggered", "lofic")  # the split pixel has dual gain too
+        return {name: hbe_sim.load_design(name).readouts for name in names}
     own = Readout.of(camera)
     return {
         "split-pixel": [own, replace(own, collector="small", sensitivity=0.01)],
