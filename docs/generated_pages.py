@@ -15,6 +15,7 @@ import hbe_sim
 from hbe_sim.cli.app import build_app
 from hbe_sim.measures.requirements import REQUIREMENT_KEYS
 from hbe_sim.model.datasheet import DATASHEET_KEYS
+from hbe_sim.sweeps.study_keys import KEYS as STUDY_KEYS
 
 ROOT = Path(__file__).parents[1]
 
@@ -115,6 +116,7 @@ def table_pages() -> dict[str, str]:
         "Camera figures and camera files": ("camera-keys", camera_keys()),
         "Design files": ("design-keys", design_keys()),
         "Requirements files": ("requirement-keys", [described("Key", REQUIREMENT_KEYS)]),
+        "Study files": ("study-keys", study_keys()),
         "Capture files": ("capture-keys", capture_keys()),
     }
     return {
@@ -167,7 +169,7 @@ def camera_keys() -> Iterator[str]:
     yield described("Key", others)
     yield "## The table `[datasheet]`\n\nIt stands in for the four required figures."
     yield described("Key", DATASHEET_KEYS)
-    yield "## How the camera's frames are stored\n\nEach is also a flag, which overrides the file."
+    yield "## The table `[frames]`\n\nIt says how frames are stored. Each key is also a flag."
     yield described("Key", {setting.name: setting.help for setting in hbe_sim.FRAME_SETTINGS})
 
 
@@ -176,6 +178,11 @@ def design_keys() -> Iterator[str]:
     yield described("Key", fields(hbe_sim.Design))
     yield "## Each table `[[readouts]]`\n\n" + described("Key", fields(hbe_sim.Readout))
     yield "## The table `[lens]`\n\n" + described("Key", fields(hbe_sim.Lens))
+
+
+def study_keys() -> Iterator[str]:
+    yield "Only `scenes` is required. A single value stands for a list of one."
+    yield described("Key", STUDY_KEYS)
 
 
 def capture_keys() -> Iterator[str]:

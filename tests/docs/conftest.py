@@ -4,9 +4,7 @@ CONTRIBUTING.md says what is done with each kind of block.
 """
 
 import argparse
-import ast
 import doctest
-import inspect
 import os
 import re
 import runpy
@@ -34,7 +32,11 @@ FILE_NAME = re.compile(r"# ([\w/.-]+\.(?:py|toml|csv))\n")
 LESS_WORK = {
     "simulate builtin:": ["--crop", "64"],
     "compare builtin:": ["--crop", "64"],
-    "design ": ["--pixels", "800", "--shortlist", "1", "--patterns", "shuffled"],
+    "compare builtin:night-road": ["--no-measures"],  # test_tutorial.py takes them
+    "design ": [
+        *("--pixels", "800", "--shortlist", "1", "--max-levels", "2"),
+        *("--patterns", "shuffled", "--set", "preset=fast"),
+    ],
 }
 
 
@@ -83,8 +85,6 @@ class Reader:
             test = doctest.DocTestParser().get_doctest(text, self.names, "page", None, 0)
             assert not doctest.DocTestRunner().run(test, clear_globs=False).failed
             self.names = test.globs
-        elif kind == "py":
-            check_calls(text)
         else:
             assert kind == "text", f"cannot run a block marked {kind!r}, or it has no file name"
 
@@ -192,19 +192,6 @@ def local_cluster():
     return LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local)
 
 
-def check_calls(code):
-    """For code that needs a real cluster: each call of ours must fit its signature."""
-    calls = [
-        node
-        for node in ast.walk(ast.parse(code))
-        if isinstance(node, ast.Call) and ast.unparse(node.func).startswith("hbe_sim.")
-    ]
-    assert calls
-    for call in calls:
-        signature = inspect.signature(getattr(hbe_sim, call.func.attr))
-        signature.bind(*call.args, **{keyword.arg: None for keyword in call.keywords})
-
-
 @pytest.fixture
 def reader(tmp_path, cli, provide, fresh_registry, monkeypatch, request):
     """A `Reader` in an empty folder."""
@@ -248,18 +235,22 @@ def flats(name, mask=PLAIN, shares=(0, 0.1, 0.3, 0.5, 2)):
 
 def lab_frame(name):
     raw = shot(MASKED, "GBRG").raw
-    if name.endswith(".fits"):
-        from astropy.io import fits
-
-        fits.writeto(name, raw, fits.Header({"BAYERPAT": "GBRG", "EXPTIME": 0.01}))
-    elif name.endswith(".raw"):
+    if name.endswith(".raw"):
         raw.astype("<u2").tofile(name)
     else:
         tifffile.imwrite(name, raw)
 
 
-def camera_file(name):
-    hbe_sim.save_camera(hbe_sim.load_camera(), name)
+def companded_dump(name):
+    """Two rows of metadata, and then twelve bits for each pixel with the lowest bit first."""
+    codes = np.interp(shot(cfa="GBRG").raw, (0, 2048, 65535), (0, 2048, 4095)).round().astype(int)
+    bits = np.pad(codes, ((2, 0), (0, 0)))[..., None] >> np.arange(12) & 1
+    np.packbits(bits, bitorder="little").tofile(name)
+
+
+def readout_plane(name, index):
+    capture = hbe_sim.photograph(scene(), hbe_sim.load_design("dual-gain"))
+    tifffile.imwrite(name, capture.planes[index])
 
 
 def picture(name):
@@ -283,7 +274,6 @@ def provide(canon_file, landscape):
             dual_iso(f"{name}/DUAL000{seed}.CR2", seed)
 
     makers = {
-        "shot.dng": photograph,
         "photo.dng": photograph,
         "IMG_0001.CR2": photograph,
         "DUAL0001.CR2": dual_iso,
@@ -292,15 +282,11 @@ def provide(canon_file, landscape):
         "frames/": flats,
         "flats/": partial(flats, mask=MASKED, shares=(0, 0.01, 0.02, 0.04, 0.1, 0.3, 0.5, 2)),
         "frame.tif": lab_frame,
-        "frame.fits": lab_frame,
         "dump.raw": lab_frame,
-        "large.sve": lambda name: shot(MASKED).save(name),
-        "tile.csv": lambda name: np.savetxt(name, TILE, "%d", ","),
-        "tile.png": lambda name: Image.fromarray(TILE.astype(np.uint8)).save(name),
-        "rows.txt": lambda name: Path(name).write_text("1\n1\n16\n16\n"),
+        "companded.raw": companded_dump,
+        "high.tif": partial(readout_plane, index=0),
+        "low.tif": partial(readout_plane, index=1),
         "mask.png": random_mask,
-        "mine/camera.toml": camera_file,
-        "mine.toml": camera_file,
         "holes.png": picture,
         "noisy.png": picture,
         "small.png": picture,
