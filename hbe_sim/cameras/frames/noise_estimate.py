@@ -35,6 +35,7 @@ _FEWEST_PATCHES = 4
 _ROUNDS = 3  # each scales the patches by the noise that the last one found
 # The relative error of any measured variance, and what each unit of roughness adds to it.
 _LEAST_ERROR, _ROUGHNESS_ERROR = 0.03, 0.25
+_ROUGHNESS_POWER = 0.7  # under 1, as steep but smooth gradients do little harm
 _SAME_LEVEL = np.log(1.5)
 _LEAST_LIGHT = 3  # standard deviations of the noise; a frame with less counts as dark
 _DIFFERENT_GAINS = 1.25  # the least ratio between two colours that is taken for a white balance
@@ -75,7 +76,7 @@ def estimate_noise(captures: Sequence[Capture]) -> NoiseEstimate:
     gain, floor, factors = 1.0, 1e-3 * (first.camera.saturation - first.camera.black_level), None
     by_colour = first.cfa is not None and first.cfa.filters == "RGB" and first.gain_factors is None
     for number in range(_ROUNDS):
-        points = np.array([point for patches in sets for point in _points(patches, gain, floor)])
+        points = np.array([p for each in sets for p in _points(each, gain, floor, number == 0)])
         if not len(points):
             raise InputError("too few smooth, unclipped areas show any noise")
         colours, signal, variance, error, *whole = points.T
@@ -122,11 +123,14 @@ def _colour_gains(
     return None
 
 
-def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float, ...]]:
+def _points(
+    patches: Patches, gain: float, floor: float, is_guess: bool
+) -> Iterator[tuple[float, ...]]:
     """For each brightness, colour and level: the colour, a signal, and two variances with errors.
 
     The first variance is that of the quiet directions. They avoid the noisiest colour, so colours
-    are compared by the second, which is that of all the detail.
+    are compared by the second, which is that of all the detail. Roughness is judged against the
+    noise of ``gain`` and ``floor``, unless those are only a first guess.
     """
     colours, levels = patches.colours, patches.levels
     labels = colours + 1j * np.rint(np.log(levels) / _SAME_LEVEL)
@@ -157,7 +161,7 @@ def _points(patches: Patches, gain: float, floor: float) -> Iterator[tuple[float
         powers = (detail[plain] ** 2 * expected[plain]).mean(0) * freedom
         whole = powers @ members / members.sum(0)
         # All points of these patches have this error in common, so together they count as one.
-        roughness = max(loud[smooth].mean() / noise - 1, 0)
+        roughness = max(loud[smooth].mean() / (noise if is_guess else 1) - 1, 0) ** _ROUGHNESS_POWER
         common = len(first) * (_LEAST_ERROR**2 + (_ROUGHNESS_ERROR * roughness) ** 2)
         errors = np.sqrt(4 / np.array([samples, len(smooth) * members.sum(0)]) + common)
         for point in zip(colours[first], means, variance, errors[0], whole, errors[1], strict=True):
