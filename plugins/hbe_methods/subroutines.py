@@ -16,6 +16,9 @@ from numba.extending import intrinsic
 
 
 class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         """The caller's turn comes later."""
 

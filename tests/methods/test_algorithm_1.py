@@ -53,7 +53,7 @@ class Group:
     def run_kernels(self, iterations, mean_steps):
         """The mean and patches, the covariance that they came from, and the next covariance."""
         n, m = self.n, self.m
-        model, batches = make_model(n, m), make_batches(n, m)
+        model, batches = make_model(n, m, iterations=2), make_batches(n, m)
         model.prior_mean[:n], model.prior_covariance[:n, :n] = self.mu_0, self.sigma_0
         variances = np.where(self.known, self.noise, UNKNOWN)
         flat = [array.astype(np.float32).ravel() for array in (self.z, variances)]

@@ -119,20 +119,24 @@ def transposed_product(left: Array, right: Array, depth: int, rows: int, out: Ar
 def picked_product(left: Array, picks: Array, right: Array, depth: int, out: Array) -> None:
     """For each lane, ``out[lane] = left[:depth, lane] @ right[picks[:depth, lane]]``."""
     width = right.shape[1]
-    for c0 in range(0, width, 4 * LANES):
+    for c0 in range(0, width, 3 * LANES):
         # Past the end, the last columns are done again, with the same result.
-        last = width - LANES
-        c1, c2, c3 = min(c0 + LANES, last), min(c0 + 2 * LANES, last), min(c0 + 3 * LANES, last)
-        for lane in range(LANES):
-            s0 = s1 = s2 = s3 = splat(0)
+        c1, c2 = min(c0 + LANES, width - LANES), min(c0 + 2 * LANES, width - LANES)
+        for lane in range(0, LANES, 2):
+            a0 = a1 = a2 = b0 = b1 = b2 = splat(0)
             for k in range(depth):
                 v, at = spread(left, k * LANES + lane), picks[k, lane] * width
-                s0, s1 = s0 + v * load(right, at + c0), s1 + v * load(right, at + c1)
-                s2, s3 = s2 + v * load(right, at + c2), s3 + v * load(right, at + c3)
-            store(out, lane * width + c0, s0)
-            store(out, lane * width + c1, s1)
-            store(out, lane * width + c2, s2)
-            store(out, lane * width + c3, s3)
+                a0, a1 = a0 + v * load(right, at + c0), a1 + v * load(right, at + c1)
+                a2 += v * load(right, at + c2)
+                v, at = spread(left, k * LANES + lane + 1), picks[k, lane + 1] * width
+                b0, b1 = b0 + v * load(right, at + c0), b1 + v * load(right, at + c1)
+                b2 += v * load(right, at + c2)
+            store(out, lane * width + c0, a0)
+            store(out, lane * width + c1, a1)
+            store(out, lane * width + c2, a2)
+            store(out, (lane + 1) * width + c0, b0)
+            store(out, (lane + 1) * width + c1, b1)
+            store(out, (lane + 1) * width + c2, b2)
 
 
 @bare_kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hbe_methods.jit import bare_kernel
-from hbe_methods.patches.lanes import LANES, load, splat, store, where_less
+from hbe_methods.patches.lanes import LANES, aligned_zeros, load, splat, store, where_less
 from hbe_sim import Array
 
 _OUTSIDE = 1e9  # a value that is like no pixel's
@@ -27,34 +27,40 @@ def smoothed(planes: Array, precision: Array, gaps: Sequence[int], tightening: f
     out, scales = source.copy(), np.pad((precision / 4).astype(np.float32), margin, "edge")
     starts = (np.arange(rows) + margin) * stride + margin
     y, x = np.delete(np.indices((3, 3)).reshape(2, -1) - 1, 4, axis=1)
+    weights = aligned_zeros(len(y), LANES)
     for gap in gaps:
-        _average_alike(source, scales, starts, columns, gap * (y * stride + x), out)
+        _average_alike(source, scales, starts, columns, gap * (y * stride + x), weights, out)
         source, out, scales = out, source, scales * np.float32(tightening)
     return source[inner]
 
 
 @bare_kernel
 def _average_alike(
-    planes: Array, scales: Array, starts: Array, columns: int, offsets: Array, out: Array
+    planes: Array,
+    scales: Array,
+    starts: Array,
+    columns: int,
+    offsets: Array,
+    weights: Array,
+    out: Array,
 ) -> None:
     """One round, with the weights ``max(1 - distance * scale, 0) ** 4``."""
-    zero, one = splat(0), splat(1)
+    zero, one, size = splat(0), splat(1), scales.size
     for row in range(len(starts)):
         for at in range(starts[row], starts[row] + columns, LANES):
             total, own = one, load(scales, at)
-            for j in range(at, planes.size, scales.size):
-                store(out, j, zero)
             for k in range(len(offsets)):
                 distance, other = zero, load(scales, at + offsets[k])
-                for j in range(at, planes.size, scales.size):
-                    step = load(planes, j + offsets[k]) - load(planes, j)
+                for c in range(len(planes)):
+                    step = load(planes, c * size + at + offsets[k]) - load(planes, c * size + at)
                     distance += step * step
                 weight = one - distance * where_less(own, other, other, own)
                 weight = where_less(zero, weight, weight * weight, zero)
-                weight *= weight
-                total += weight
-                for j in range(at, planes.size, scales.size):
-                    step = load(planes, j + offsets[k]) - load(planes, j)
-                    store(out, j, load(out, j) + weight * step)
-            for j in range(at, planes.size, scales.size):
-                store(out, j, load(planes, j) + load(out, j) / total)
+                total += weight * weight
+                store(weights, k * LANES, weight * weight)
+            for c in range(len(planes)):
+                centre, change = load(planes, c * size + at), zero
+                for k in range(len(offsets)):
+                    step = load(planes, c * size + at + offsets[k]) - centre
+                    change += load(weights, k * LANES) * step
+                store(out, c * size + at, centre + change / total)

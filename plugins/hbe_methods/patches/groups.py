@@ -83,7 +83,7 @@ def restore_groups(
     planes = _Planes(
         guesses[0], guesses[1].clip(0), changes, squares, weights, visits, layout.taper(taper)
     )
-    model, batches = make_model(n, rules.group), make_batches(pixels, rules.group)
+    model, batches = make_model(n, rules.group, rules.iterations), make_batches(pixels, rules.group)
     shape = aligned_zeros(n, whole_lanes(n))
     shape[:, :n] = np.eye(n) if loading is None else loading
     room = _Room(

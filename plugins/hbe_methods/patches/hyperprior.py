@@ -54,15 +54,16 @@ class Model(NamedTuple):
     vectors: Array
 
 
-def make_model(length: int, patches: int) -> Model:
-    """Room for a group of so many patches of ``length`` values."""
+def make_model(length: int, patches: int, iterations: int) -> Model:
+    """Room for a group of so many patches of ``length`` values, and for `minimise`'s iterations."""
     width, rows = whole_lanes(length), whole_lanes(patches)
+    prior = aligned_zeros(width, width)
     return Model(
         length,
         aligned_zeros(width),
-        aligned_zeros(width, width),
+        prior,
         aligned_zeros(width),
-        aligned_zeros(width, width),
+        prior if iterations == 1 else aligned_zeros(width, width),
         aligned_zeros(rows, width),
         aligned_zeros(rows, width),
         aligned_zeros(rows // LANES, width, LANES),
@@ -87,7 +88,7 @@ def minimise(
     left out. See `leave_out` for ``left_out``; at 0 this is the paper's algorithm.
     """
     kappa, used = count * alpha, (count + LANES - 1) // LANES
-    for j in range(0, model.covariance.size, LANES):
+    for j in range(0, model.covariance.size if iterations > 1 else 0, LANES):
         store(model.covariance, j, load(model.prior_covariance, j))
     for iteration in range(iterations):
         if iteration:

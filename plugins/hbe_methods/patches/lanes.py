@@ -16,7 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from hbe_sim import Array
 
@@ -42,6 +43,7 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 register_model(Lanes)(_Model)
 _LANES = Lanes()
+_ROWS = types.UniTuple(types.CPointer(types.float32), LANES)
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -111,6 +113,42 @@ def spread(_: Any, array: Any, index: Any) -> Any:
     return (_LANES(array, types.intp), emit) if _is_floats(array) else None
 
 
+def _indices(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """A uint32 for each lane, from the array and the index that are the last two arguments."""
+    data = context.make_array(signature.args[1])(context, builder, arguments[1]).data
+    first = builder.gep(data, [arguments[2]])
+    loaded = (builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(LANES))
+    return [builder.zext(index, ir.IntType(64)) for index in loaded]
+
+
+@_intrinsic
+def rows_of(_: Any, matrix: Any, indices: Any, index: Any) -> Any:
+    """For `gather`, the row of ``matrix`` that each of ``indices[index : index + LANES]`` names."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(matrix)(context, builder, arguments[0])
+        width = builder.extract_value(source.shape, 1)
+        rows = _indices(context, builder, signature, arguments)
+        starts = [builder.gep(source.data, [builder.mul(row, width)]) for row in rows]
+        return context.make_tuple(builder, _ROWS, starts)
+
+    return (_ROWS(matrix, indices, types.intp), emit) if _is_floats(matrix) else None
+
+
+@_intrinsic
+def gather(_: Any, rows: Any, indices: Any, index: Any) -> Any:
+    """From each lane's row, the entry that ``indices[index + lane]`` names."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = _VECTOR(ir.Undefined)
+        for lane, column in enumerate(_indices(context, builder, signature, arguments)):
+            entry = builder.load(builder.gep(builder.extract_value(arguments[0], lane), [column]))
+            result = builder.insert_element(result, entry, _INDEX(lane))
+        return result
+
+    return _LANES(_ROWS, indices, types.intp), emit
+
+
 @_intrinsic
 def splat(_: Any, value: Any) -> Any:
     """``value`` in every lane."""
@@ -170,19 +208,17 @@ def count_lanes(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
+class _Arithmetic(ConcreteTemplate):  # type: ignore[misc]
+    cases = (_LANES(_LANES, _LANES),)
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    @_intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=_FLAGS)
-
-        return _LANES(_LANES, _LANES), emit
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares these signatures
-        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=_FLAGS)
 
     for each in operators:
-        overload(each)(choose)
+        infer_global(each)(_Arithmetic)
+        lower_builtin(each, Lanes, Lanes)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)

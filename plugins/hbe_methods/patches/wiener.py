@@ -15,7 +15,9 @@ from hbe_methods.patches.algebra import cholesky, row_start, solve_lower, solve_
 from hbe_methods.patches.lanes import (
     LANES,
     aligned_zeros,
+    gather,
     load,
+    rows_of,
     splat,
     spread,
     store,
@@ -106,10 +108,9 @@ def factorise(batches: Batches, batch: int, covariance: Array) -> None:
             for j in range(i + 1):
                 store(factor, row + j * LANES, spread(covariance, i * width + j))
         else:
+            rows = rows_of(covariance, picks, i * LANES)
             for j in range(i + 1):
-                for lane in range(LANES):
-                    entry = covariance[picks[i, lane], picks[j, lane]]
-                    factor[np.uint64(row + j * LANES + lane)] = entry
+                store(factor, row + j * LANES, gather(rows, picks, j * LANES))
     for i in range(size):
         at = row_start(i) + i * LANES
         store(factor, at, load(factor, at) + load(variances, i * LANES))
