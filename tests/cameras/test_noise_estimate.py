@@ -63,6 +63,13 @@ def test_one_smooth_brightness_is_enough_for_the_gain(gravel):
     assert estimate_noise([frame_of(scene)]).gain == pytest.approx(1, rel=0.1)
 
 
+def test_a_drawn_ramp_gives_no_gain(camera):
+    ramp = np.arange(4096).reshape(64, 64)
+    frame = hbe_sim.Capture(ramp, camera.replace(black_level=0), np.ones(ramp.shape), cfa="RGGB")
+    with pytest.raises(hbe_sim.InputError, match="noise"):
+        estimate_noise([frame])
+
+
 def test_a_dark_frame_is_said_not_to_show_the_gain(tmp_path):
     np.savez(tmp_path / "a.npz", raw=frame_of(np.zeros((128, 128))).raw, black=64, exposure_time=1)
     with pytest.warns(hbe_sim.HbeWarning, match="could not be measured.*too little light"):

@@ -61,8 +61,8 @@ class Watch:
             parts.append(f"{stamped.sum()} from row {row} on hold a stamp or embedded data")
         if (blank := blank & ~stamped).any():
             counts = {"columns": blank.all(0).sum(), "rows": blank.all(1).sum()}
-            lines = "".join(f" ({n} whole {kind})" for kind, n in counts.items() if n > 1)
-            parts.append(f"{blank.sum()}{lines} never change")
+            lines = " and ".join(f"{n} {kind}" for kind, n in counts.items() if n > 1)
+            parts.append(f"{blank.sum()} never change" + (lines and f", among them {lines}"))
         return FalsePixels(where, _substitutes(where, period), ", and ".join(parts))
 
     def _stamps(self, series: Sequence[Series], live: Array) -> Array:

@@ -37,6 +37,7 @@ _ROUNDS = 3  # each scales the patches by the noise that the last one found
 _LEAST_ERROR, _ROUGHNESS_ERROR = 0.03, 0.25
 _ROUGHNESS_POWER = 0.7  # under 1, as steep but smooth gradients do little harm
 _SAME_LEVEL = np.log(1.5)
+_MOST_ELECTRONS = 1e7  # no pixel holds more, so a frame that seems to was drawn or denoised
 _LEAST_LIGHT = 3  # standard deviations of the noise; a frame with less counts as dark
 _DIFFERENT_GAINS = 1.25  # the least ratio between two colours that is taken for a white balance
 
@@ -91,7 +92,8 @@ def estimate_noise(captures: Sequence[Capture]) -> NoiseEstimate:
 def _line(signal: Array, variance: Array, error: Array) -> tuple[float, float]:
     """The gain, and the variance in the dark."""
     (gain, floor), (gain_error, _) = _fit(np.c_[signal, np.ones(len(signal))], variance, error)
-    if len(signal) > 2 and gain > max(2 * gain_error, 1e-6):
+    least = max(signal.max() / _MOST_ELECTRONS, 1e-6)
+    if len(signal) > 2 and gain > max(2 * gain_error, least):
         return float(gain), float(floor if floor > ROUNDING_VARIANCE else _unseen_floor(gain))
     # One brightness, or texture in the shadows, hides the slope. Where there is light, shot noise
     # is most of the noise, so a line through the origin is near the truth.
@@ -99,7 +101,7 @@ def _line(signal: Array, variance: Array, error: Array) -> tuple[float, float]:
     if not lit.any():
         raise InputError("there is too little light")
     (gain,), _ = _fit(signal[lit, None], variance[lit], error[lit])
-    if gain < 1e-6:
+    if gain < least:
         raise InputError("there is too little noise")
     floor = _unseen_floor(gain) if lit.all() else variance[~lit].min()
     return float(gain), float(floor)
