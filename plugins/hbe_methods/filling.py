@@ -73,17 +73,16 @@ def fill_lamps(seen: Observation, light: Array) -> Array:
 
     A lamp a few pixels wide has no measured pixel, so a patch model fills its most exposed pixels,
     whose bounds are low, from the dark surroundings. A pixel is inside if it is near a burnt one,
-    and it and the four next to it are all saturated.
+    and it and the four next to it are all saturated. ``light`` is channel x H x W.
     """
     burnt = seen.saturated & (seen.lower_bound > _BURNT * seen.full_scale)
     if not burnt.any():
         return light
     inside = ndimage.binary_erosion(seen.saturated, border_value=True)
     y, x = np.nonzero(inside & ndimage.maximum_filter(burnt, 3))
-    padded = np.pad(light, 1, "edge")
-    around = np.sort(
-        [padded[y, x + 1], padded[y + 2, x + 1], padded[y + 1, x], padded[y + 1, x + 2]], 0
-    )
+    padded = np.pad(light, ((0, 0), (1, 1), (1, 1)), "edge")
+    steps = (0, 1), (2, 1), (1, 0), (1, 2)
+    around = np.sort([padded[:, y + down, x + right] for down, right in steps], axis=0)
     filled = light.copy()
-    filled[y, x] = np.maximum(light[y, x], _LAMP_SHARE * np.sqrt(around[1] * around[2]))
+    filled[:, y, x] = np.maximum(light[:, y, x], _LAMP_SHARE * np.sqrt(around[1] * around[2]))
     return filled

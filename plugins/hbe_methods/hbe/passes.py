@@ -77,7 +77,7 @@ def solve(observation: Observation, settings: Settings, uncertainty: bool = Fals
             light = _above_zero(light, _SHADOW_DOUBT * samples.least_noise)
         light = np.maximum(light, bounds)
         if settings.saturation == "soft":
-            light = _with_lamps_filled(observation, samples, light)
+            light = fill_lamps(observation, light)
     if not uncertainty or doubt is None:
         return [samples.result(light)]
     deviation = _deviation(samples, domain, samples.mosaic(light), samples.mosaic(doubt))
@@ -113,13 +113,6 @@ def _search(samples: Samples, settings: Settings, layout: Layout, light: Array) 
 def _above_zero(light: Array, doubt: float) -> Array:
     """Close to the mean of a Gaussian of this deviation around ``light``, cut off at zero."""
     return np.asarray((light + np.hypot(light, np.float32(2 * doubt))) / 2)
-
-
-def _with_lamps_filled(observation: Observation, samples: Samples, light: Array) -> Array:
-    """`fill_lamps`, which raises every channel of a pixel."""
-    before = samples.mosaic(light)
-    after = fill_lamps(observation, before)
-    return light if after is before else np.where(after > before, np.maximum(light, after), light)
 
 
 def _as_settings_see(observation: Observation, settings: Settings) -> Observation:

@@ -85,7 +85,7 @@ _CAPTURE = Settings(
     alpha_low=0.2,
     alpha_high=0.2,
     alpha_noise=0.0,
-    power=0.2,
+    power=0.3,
     momentum=0.6,
     turned=True,
     doubt_loading=0.8,
@@ -97,7 +97,7 @@ _CAPTURE = Settings(
     taper=1.2,
     ignored_level=0.8,
 )
-_MONOCHROME = replace(_CAPTURE, power=0.3, early_step=1)
+_MONOCHROME = replace(_CAPTURE, early_step=1)
 # Under a repeating mask, large patches find which way the lines run, but they also continue the
 # false stripes that aliasing makes in texture. Small ones, used last, take those out again.
 _REPEATING = replace(_CAPTURE, patch=4, shrink=2, step=3, reduced_scale=0.7, doubt_loading=1.4)
@@ -107,6 +107,7 @@ _BAYER = replace(
     neighbours=64,
     step=4,
     alpha_noise=1000.0,
+    power=0.2,
     smooth_loading=False,
     turns=(Turn.HALF, Turn.TRANSPOSED, Turn.TRANSPOSED | Turn.HALF),
     start_patch=10,
@@ -224,11 +225,12 @@ def _for_image(observation: Observation) -> Settings:
 def _faster(settings: Settings, capture: bool) -> Settings:
     if settings.full_colour:
         fewer = replace(settings, passes=3, neighbours=48, start_step=4)
-        return replace(fewer, alternate=0, window=24, turned=False)
+        return replace(fewer, alternate=0, turned=False)
     faster = replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1, visits=1)
     if not capture:
         return faster
-    return replace(faster, passes=3, patch=6, shrink=0, window=32, neighbours=48, reduced_scale=1.0)
+    faster = replace(faster, passes=3, shrink=0, window=32, neighbours=48, reduced_scale=1.0)
+    return replace(faster, patch=5, step=5) if settings.shrink else faster
 
 
 def _paper(denoising: bool) -> Settings:
