@@ -10,7 +10,7 @@ import pytest
 
 import hbe_sim
 
-TIMEOUT = 900_000  # milliseconds, for a busy machine that has every kernel to compile
+TIMEOUT = 400_000  # milliseconds, for a busy machine that has every kernel to compile
 IDLE_ROUNDS = 300  # of at least 10 ms each
 WINDOW = 1000, 700
 
@@ -48,7 +48,6 @@ def scene_file(tmp_path_factory):
 @pytest.fixture
 def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
     """The window as ``hbe-sim view ramp.exr`` opens it, with Live turned off."""
-    from napari.utils.notifications import notification_manager
     from qtpy.QtCore import QSize
     from qtpy.QtWidgets import QDialog
 
@@ -58,7 +57,6 @@ def hand(viewer, qtbot, scene_file, monkeypatch, fresh_registry):
         QDialog, "exec_", lambda dialog: pytest.fail("a dialog waits for a click"), raising=False
     )
     hand = Hand(viewer, qtbot, monkeypatch)
-    notification_manager.records.clear()
     hand.launch(str(scene_file))
     hand.sensor.live.setChecked(False)
     yield hand
@@ -77,6 +75,9 @@ def gate(fresh_registry):
     class Gate:
         entered, left, open = threading.Event(), threading.Event(), threading.Event()
 
+        def holds(observation):
+            return observation.shape == (48, 64)  # not the small run that warms a method up
+
     def gated(observation):
         Gate.entered.set()
         try:
@@ -86,10 +87,10 @@ def gate(fresh_registry):
             Gate.left.set()
         return np.maximum(observation.values, observation.lower_bound)
 
-    def held_on_the_whole_frame(observation):
-        return gated(observation) if observation.shape == (48, 64) else observation.values
+    def held(observation):
+        return gated(observation) if Gate.holds(observation) else observation.values
 
-    hbe_sim.register(hbe_sim.Method("gated", held_on_the_whole_frame, compared=False))
+    hbe_sim.register(hbe_sim.Method("gated", held, compared=False))
     yield Gate
     Gate.open.set()
 
@@ -121,6 +122,7 @@ class Hand:
 
     def forget_everything(self):
         """Leave the window as a new one would be."""
+        from napari.utils.notifications import notification_manager
         from qtpy.QtCore import QEvent
         from qtpy.QtWidgets import QApplication
 
@@ -137,6 +139,7 @@ class Hand:
         self.layers.clear()
         self.session.set_display(Display())
         self.until(self.is_idle)
+        notification_manager.records.clear()
 
     def reopen(self, workspace):
         """Drop a workspace on a window that has neither layers nor panels."""

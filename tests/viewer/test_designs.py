@@ -170,6 +170,7 @@ def test_a_number_that_is_left_automatic_reads_auto_and_can_be_set_back(hand, se
 
 
 def test_the_search_shows_its_progress_and_can_be_cancelled(hand, search, gate):
+    gate.holds = lambda _: search.worker.link.fraction > 0.01
     hand.use("gated")
     hand.tab("Search")
     hand.click(search.start, wait=False)

@@ -81,6 +81,7 @@ def test_the_canvas_shows_the_shadows_through_one_curve_and_the_data_stay_linear
     assert hand.compare.display.exposure.value() == hand.reconstruct.display.exposure.value()
 
     hand.choose(hand.reconstruct.display.view, "Log")
+    hand.wait()
     black, white = np.log2(np.percentile(truth, [0.1, 99.9]))
     expected = (np.log2(truth[dim]) - black) / (white - black)
     np.testing.assert_allclose(hand.colour_at(*dim), expected, atol=0.01)

@@ -86,7 +86,7 @@ def test_a_dropped_capture_becomes_the_shot(hand, capture, tmp_path):
     np.testing.assert_array_equal(hand.layers["Raw"].data, capture.raw)
     np.testing.assert_array_equal(3.0 ** (hand.layers["Mask"].data - 1), capture.mask)
     hand.run("Bicubic")
-    expected = hbe_sim.reconstruct(capture, "bicubic").irradiance
+    expected = hbe_sim.develop(hbe_sim.reconstruct(capture, "bicubic"), capture)
     np.testing.assert_array_equal(hand.layers["Bicubic"].data, expected)
     hand.tab("Compare")
     hand.click(hand.compare.copy)
@@ -97,7 +97,7 @@ def test_a_cameras_raw_file_is_reconstructed_in_colour_and_has_no_scores(hand, d
     file = data / "raw" / "magiclantern_550d_colorchart.dng"
     hand.drop(file)
     with pytest.warns(hbe_sim.HbeWarning) as caveats:
-        np.testing.assert_array_equal(hand.layers["Raw"].data, hbe_sim.read_raw(file).raw)
+        np.testing.assert_array_equal(hand.layers["Raw"].data[0], hbe_sim.read_raw(file).raw)
     assert len(hand.notifications) == len(caveats)
     for shown, caveat in zip(hand.notifications, caveats, strict=True):
         assert shown.startswith(str(caveat.message).partition("; ")[0])
@@ -184,7 +184,7 @@ def test_saving_writes_linear_values_and_never_over_the_scene(hand, scene_file, 
     hand.run("Bicubic")
     hand.session.set_display(Display("log", 3))
     capture, layer = hand.session.shot.capture, hand.layers["Bicubic"]
-    expected = hbe_sim.reconstruct(capture, "bicubic").irradiance
+    expected = hbe_sim.develop(hbe_sim.reconstruct(capture, "bicubic"), capture)
     for plugin in ("hbe-sim", "napari"):
         layer.save(str(tmp_path / f"{plugin}.tif"), plugin=plugin)
         np.testing.assert_array_equal(tifffile.imread(tmp_path / f"{plugin}.tif"), expected)

@@ -30,13 +30,21 @@ def reconstruction_methods():
 '''
 
 
-def test_three_clicks_show_hbe_beside_the_truth(hand):
+def picture(capture, method, **settings):
+    return hbe_sim.develop(hbe_sim.reconstruct(capture, method, **settings), capture)
+
+
+def test_two_clicks_show_the_picture_and_two_more_put_hbe_beside_the_truth(hand):
     hand.click(hand.sensor.simulate)
+    hand.click(hand.sensor.views.buttons["Picture"])
+    assert hand.visible == ["Picture"]
+    expected = picture(hand.session.shot.capture, "hbe", preset="fast")
+    np.testing.assert_array_equal(hand.layers["Picture"].data, expected)
     hand.tab("Reconstruct")
     hand.click(hand.reconstruct.run)
     assert hand.visible == ["Truth", "HBE"]
     assert hand.viewer.canvas.grid.enabled
-    expected = hbe_sim.reconstruct(hand.session.shot.capture, "hbe").irradiance
+    expected = picture(hand.session.shot.capture, "hbe")
     np.testing.assert_array_equal(hand.layers["HBE"].data, expected)
 
 
@@ -70,8 +78,9 @@ def test_an_installed_method_appears_with_its_controls_and_its_text_stays_text(
     hand.choose(controls["unit"], "ten")
     hand.tick(controls["double"])
     hand.click(hand.reconstruct.run)
-    assert np.all(hand.layers["<h1>Level</h1>"].data == 65)
-    assert len(hand.layers) == 6
+    assert np.all(hand.layers["<h1>Level</h1>"].data == 2), "other options keep the first result"
+    assert hand.layers[-1].name == "<h1>Level</h1> (whole=3, part=0.25, unit=ten, double=True)"
+    assert np.all(hand.layers[-1].data == 65)
 
     assert html.escape("<i>same</i>") in hand.reconstruct.method.choice.toolTip()
     labels = [*hand.reconstruct.findChildren(QLabel), *hand.compare.findChildren(QLabel)]
@@ -109,8 +118,8 @@ def test_a_dragged_rectangle_is_reconstructed_in_its_place_beside_the_whole_fram
     hand.click(hand.reconstruct.draw)
     hand.drag((4.5, 10.5), (36.5, 50.5))
     hand.click(hand.reconstruct.run)
-    part = hbe_sim.reconstruct(hand.session.shot.capture.crop(np.s_[5:37, 11:51]), "bicubic")
-    np.testing.assert_array_equal(hand.layers["Bicubic (region)"].data, part.irradiance)
+    part = picture(hand.session.shot.capture.crop(np.s_[5:37, 11:51]), "bicubic")
+    np.testing.assert_array_equal(hand.layers["Bicubic (region)"].data, part)
     np.testing.assert_array_equal(hand.layers["Bicubic (region)"].data_to_world((0, 0)), (5, 11))
     assert hand.visible == ["Truth", "Bicubic (region)"]
     hand.tab("Compare")
@@ -251,8 +260,8 @@ def test_a_tick_corrects_the_cameras_faults_beside_the_uncorrected_result(hand):
     hand.run("Bicubic")
     hand.tick(hand.reconstruct.correct_faults)
     hand.run("Bicubic")
-    expected = hbe_sim.reconstruct(hand.session.shot.capture, "bicubic", correct_faults=True)
-    np.testing.assert_array_equal(hand.layers["Bicubic, corrected"].data, expected.irradiance)
+    expected = picture(hand.session.shot.capture, "bicubic", correct_faults=True)
+    np.testing.assert_array_equal(hand.layers["Bicubic, corrected"].data, expected)
     assert [row[0] for row in hand.table()] == ["Bicubic, corrected", "Bicubic"]
     hand.tab("Compare")
     hand.click(hand.compare.copy)

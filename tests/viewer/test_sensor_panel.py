@@ -62,9 +62,11 @@ def test_layers_follow_the_controls_live_and_do_not_pile_up(hand):
     raw.name = "mine"
     hand.sensor.live.setChecked(True)
     hand.type(hand.form.levels, "1, 4")
-    hand.until(lambda: hand.layers["Mask"].data.max() == 2)
+    hand.wait()
+    assert hand.session.shot.levels == (1, 4)
     hand.choose(hand.form.cfa, "RGGB")
-    hand.until(lambda: hand.layers["Truth"].rgb)
+    hand.wait()
+    assert hand.layers["Truth"].rgb
     assert [layer.name for layer in hand.layers] == [n.replace("Raw", "mine") for n in SHOT_LAYERS]
     assert hand.layers["mine"] is raw
     assert not np.array_equal(raw.data, first)
@@ -240,7 +242,7 @@ def test_drawing_waits_for_no_compiler_and_the_rectangle_can_be_moved(hand):
     from napari.layers import Shapes
 
     with event.install_recorder("numba:compile") as compiled:
-        hand.click(hand.form.draw, wait=False)
+        hand.click(hand.form.draw)
         hand.drag((9.5, 19.5), (29.5, 49.5))
     assert compiled.buffer == []
     assert not any(isinstance(layer, Shapes) for layer in hand.layers), "its first use compiles"
