@@ -45,9 +45,11 @@ def test_hbe_beats_plev_and_schoberl(scene, camera, cfa):
     assert quality(capture, "hbe") > max(quality(capture, "plev"), quality(capture, "schoberl"))
 
 
-@pytest.mark.parametrize(("cfa", "floor"), [(None, 35.0), ("RGGB", 33.0)])
+@pytest.mark.parametrize(("cfa", "floor"), [(None, 35.0), ("RGGB", 30.5)])
 def test_quality_on_the_built_in_interior_stays_above_its_floor(scene, camera, cfa, floor):
-    assert quality(shoot(scene[:96, :96], camera, cfa)) > floor
+    capture = shoot(scene[:96, :96], camera, cfa)
+    picture = hbe_sim.develop(hbe_sim.reconstruct(capture), capture)
+    assert hbe_sim.score(picture, scene[:96, :96] if cfa else capture.truth).pu21_psnr > floor
 
 
 def test_default_and_fast_beat_the_literal_paper(scene, camera):

@@ -30,7 +30,9 @@ _CONFIDENCE = 0.5  # a group's weight is its contrast to minus this power
 # narrow. This factor was set on simulated captures; benchmarks/uncertainty.py measures the result.
 _WIDENING = 1.3
 _CARRIED = 0.4  # the share of the result that comes from the pass before, if patches alternate
-_SHADOW_DOUBT = 0.07  # the error that is left in a flat shadow, over the noise of one sample
+# The error of an estimate near black, over the noise of one sample: what is left in a flat shadow,
+# and the most that the disagreement of the patches adds to that.
+_SHADOW_ERROR, _EDGE_ERROR = 0.05, 0.24
 _LARGE_GROUP = 16  # most patches in a group of the larger ones that alternate
 
 
@@ -74,7 +76,7 @@ def solve(observation: Observation, settings: Settings, uncertainty: bool = Fals
             code = without_blotches(code, linear[1], 0.0 if last else GREY_NOISE)
         light = domain.decode(code)
         if last and settings.full_colour:
-            light = _above_zero(light, _SHADOW_DOUBT * samples.least_noise)
+            light = _above_zero(samples, domain, light, doubt)
         light = np.maximum(light, bounds)
         if settings.saturation == "soft":
             light = fill_lamps(observation, light)
@@ -110,9 +112,15 @@ def _search(samples: Samples, settings: Settings, layout: Layout, light: Array) 
     )
 
 
-def _above_zero(light: Array, doubt: float) -> Array:
-    """Close to the mean of a Gaussian of this deviation around ``light``, cut off at zero."""
-    return np.asarray((light + np.hypot(light, np.float32(2 * doubt))) / 2)
+def _above_zero(samples: Samples, domain: Domain, light: Array, doubt: Array) -> Array:
+    """Close to the mean of a Gaussian around ``light`` that is cut off at zero.
+
+    A channel that noise had pushed to zero would show as a speck of pure colour.
+    """
+    noise, positive = np.float32(samples.least_noise), light.clip(0)
+    error = np.sqrt(doubt) / domain.slope(positive, domain.encode(positive))
+    variance = np.square(_SHADOW_ERROR * noise) + np.square(error.clip(0, _EDGE_ERROR * noise))
+    return np.asarray((light + np.sqrt(light * light + 4 * variance)) / 2)
 
 
 def _as_settings_see(observation: Observation, settings: Settings) -> Observation:

@@ -159,12 +159,16 @@ def take_out_noise(model: Model, batches: Batches, count: int, fitted_on: int) -
 def choose_alpha(
     rules: Rules, variances: Array, reference: int, offsets: Array, count: int, contrast: float
 ) -> float:
-    """Eq. 10: trust the hyperprior more where the group has little to say, or says it in noise."""
-    known, noise = 0, 0.0
+    """Eq. 10: trust the hyperprior more where the group has little to say, or says it in noise.
+
+    The noise is judged by the mean precision, so that vague samples, such as the bounds of
+    saturated pixels, do not hide the precise ones among them.
+    """
+    known, precision = 0, 0.0
     for offset in offsets:
         variance = variances[reference + offset]
         if variance < np.float32(UNKNOWN):
-            known, noise = known + 1, noise + variance / (variance + contrast)
+            known, precision = known + 1, precision + 1 / (variance + 1e-20)
     informed = count >= rules.few_patches and known >= rules.few_known * len(offsets)
     alpha = rules.alpha_low if informed else rules.alpha_high
-    return alpha + rules.alpha_noise * (noise / max(known, 1)) ** 3
+    return alpha + rules.alpha_noise * (known / (known + contrast * precision + 1e-20)) ** 3
