@@ -58,6 +58,7 @@ class Window:
         form = self.sensor.form
         self.run(self.viewer.layers.clear)
         form.tile.collapse()
+        form.conditions.stops.setValue(0)
         form.show_design(hbe_sim.Design(hbe_sim.load_camera(), "blue-noise", (1, 16)))
         self.run(self.sensor.parent().raise_)
 
@@ -97,7 +98,7 @@ class Window:
             lambda: self.answering("getSaveFileName", answer, self.sensor.keep),
         )
         self.run(self.viewer.layers.clear)
-        self.measure("Open the workspace", lambda: self.viewer.open(file))
+        self.measure("Open the workspace", lambda: self.viewer.open(file, plugin="hbe-sim"))
 
     def answering(self, dialog, answer, button):
         from qtpy.QtWidgets import QFileDialog
@@ -124,6 +125,7 @@ def designs(window, folder):
         "Change the white balance", lambda: window.choose(sensor.display.balance, "shade")
     )
     window.reconstruct.method.choose("hbe", {"preset": "fast"})
+    form.conditions.stops.setValue(1)  # spares the search for each exposure
     window.measure("Compare designs", sensor.compare.click)
     compare.parent().raise_()
     window.measure("Plot SNR and contrast", compare.plots.buttons["SNR and contrast"].click)
@@ -149,7 +151,9 @@ def frame(window, folder):
     window.save_and_reopen(folder / "frame.hbe")
     sensor.session.shot.capture.save(folder / "frame.sve")
     window.run(window.viewer.layers.clear)
-    window.measure("Open a frame", lambda: window.viewer.open(folder / "frame.sve"))
+    window.measure(
+        "Open a frame", lambda: window.viewer.open(folder / "frame.sve", plugin="hbe-sim")
+    )
 
 
 def scene(window, folder):

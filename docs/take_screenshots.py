@@ -149,7 +149,7 @@ def compare_designs(tour, file):
     if tour.folder:
         state.save(tour.session, file)
         tour.viewer.layers.clear()
-        tour.viewer.open(file)
+        tour.viewer.open(file, plugin="hbe-sim")
         tour.save("reopened", tour.compare)
         tour.session.show("Raw")
         tour.press(form.conditions.fold.toggleButton())

@@ -5,16 +5,16 @@ contributions:
   commands:
     - id: hbe-sim.sensor
       title: Sensor panel
-      python_name: napari_hbe.panels.sensor:SensorPanel
+      python_name: napari_hbe.panels:SensorPanel
     - id: hbe-sim.reconstruct
       title: Reconstruct panel
-      python_name: napari_hbe.panels.reconstruct:ReconstructPanel
+      python_name: napari_hbe.panels:ReconstructPanel
     - id: hbe-sim.compare
       title: Compare panel
-      python_name: napari_hbe.panels.compare:ComparePanel
+      python_name: napari_hbe.panels:ComparePanel
     - id: hbe-sim.search
       title: Search panel
-      python_name: napari_hbe.panels.search:SearchPanel
+      python_name: napari_hbe.panels:SearchPanel
     - id: hbe-sim.read
       title: Open an HDR scene, a capture or a workspace
       python_name: napari_hbe.readers:get_reader

@@ -87,8 +87,14 @@ class Stage:
             elif layer is not None:
                 self._places[key] = self.viewer.layers.index(layer)
                 self.viewer.layers.remove(self._layers.pop(key))
-            elif self._orders.pop(key) and content and content[0] is not None:
-                self._insert(key, content)
+            elif content and content[0] is not None:
+                made = Layer.create(content[0], content[1] | {"visible": False}, content[2])
+                yield
+                if self._orders.get(key) is content:
+                    del self._orders[key]
+                    self._insert(key, made)
+            else:
+                del self._orders[key]
             yield
         self._places.clear()
 
@@ -100,10 +106,9 @@ class Stage:
                 return layer
         return None
 
-    def _insert(self, key: Hashable, content: LayerData) -> None:
-        """The layer is hidden, and the user's selection stays."""
-        data, keywords, kind = content
-        layer, layers = Layer.create(data, keywords | {"visible": False}, kind), self.viewer.layers
+    def _insert(self, key: Hashable, layer: Any) -> None:
+        """The user's selection stays."""
+        layers = self.viewer.layers
         self._layers[key], self._names[key] = layer, layer.name
         selected = set(layers.selection)
         layers.insert(self._places.pop(key, len(layers)), layer)

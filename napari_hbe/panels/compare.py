@@ -113,7 +113,8 @@ class ComparePanel(Panel):
 
     def _show_plot(self) -> None:
         page = self.plots.marked if self.session.results() else ""
-        for name, part in {_BANDS: self.bands, _CURVES: self.curves, _PROFILE: self.pixels}.items():
+        pages: dict[str, Any] = {_BANDS: self.bands, _CURVES: self.curves, _PROFILE: self.pixels}
+        for name, part in pages.items():
             part.setVisible(name == page)
         self.verdict.setVisible(page in (_BANDS, _CURVES))
         if page == _CURVES:

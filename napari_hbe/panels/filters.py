@@ -1,6 +1,6 @@
 """Choosing a colour filter array by name, or typing any other."""
 
-from typing import Any
+from typing import Any, cast
 
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QComboBox
@@ -24,7 +24,7 @@ class CfaChoice(QComboBox):
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setCompleter(None)
-        self._field: Any = self.lineEdit()
+        self._field = cast(Any, self.lineEdit())
         for signal in (self.activated, self._field.editingFinished):
             signal.connect(self.edited)
 

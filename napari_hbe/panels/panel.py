@@ -47,7 +47,7 @@ class Panel(QWidget):
         self.reporting = self.worker.reporting
         self.activity, self.display = Activity(self.worker), DisplayBar(session)
         self.status = self.activity.status
-        content = QWidget()
+        self._content = content = QWidget()
         self.body, self.footer = column(content), column()
         self.body.setContentsMargins(0, 0, 4, 0)
         self.scroller = QScrollArea()
@@ -80,7 +80,7 @@ class Panel(QWidget):
     def scroll_to(self, part: QWidget) -> None:
         """Bring a part of the body to its top, or as near to that as it goes."""
         bar: Any = self.scroller.verticalScrollBar()
-        bar.setValue(part.mapTo(self.scroller.widget(), part.rect().topLeft()).y())
+        bar.setValue(part.mapTo(self._content, part.rect().topLeft()).y())
 
     def emphasise(self, action: QWidget) -> None:
         """Mark the panel's main button."""
