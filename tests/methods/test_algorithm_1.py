@@ -53,7 +53,7 @@ class Group:
     def run_kernels(self, iterations, mean_steps):
         """The mean and patches, the covariance that they came from, and the next covariance."""
         n, m = self.n, self.m
-        model, batches = make_model(n, m, iterations=2), make_batches(n, m)
+        model, batches = make_model(n, m, iterations), make_batches(n, m)
         model.prior_mean[:n], model.prior_covariance[:n, :n] = self.mu_0, self.sigma_0
         variances = np.where(self.known, self.noise, UNKNOWN)
         flat = [array.astype(np.float32).ravel() for array in (self.z, variances)]
@@ -64,6 +64,7 @@ class Group:
         minimise(model, batches, m, self.alpha, iterations, mean_steps, 0.0)
         mu = model.mean[:n].astype(float)
         c, used = mu + model.deviations[:m, :n], model.covariance[:n, :n].astype(float)
+        model = model._replace(covariance=model.covariance.copy())  # it may be the prior's own
         update_covariance(model, m, float(self.kappa), float(self.nu))
         return mu, c, used, model.covariance[:n, :n].astype(float)
 

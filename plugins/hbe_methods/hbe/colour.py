@@ -25,6 +25,7 @@ _TEXTURE_VARIANCE = 10.0  # on the 8-bit scale; no sample counts as more precise
 # Blotches are smoothed where they differ by less than these shares of one sample's variance.
 _TINT_NOISE, _FIRST_GREY_NOISE, GREY_NOISE = 0.3, 0.1, 0.05
 _TINT_GAPS, _GREY_GAPS = (1, 2, 4, 8, 16), (2, 4, 8)  # pixels
+_LEAST_OF_GUIDED = 0.6  # see `_unmixed`
 _GREY_IN_TINT_EDGES = 0.3  # how much a step in the grey counts against averaging the tints
 # The loading is mostly smooth, as photographs are, and much weaker for the tints than for the grey.
 # Each is the variance of white noise, that of smooth noise, and the latter's length in pixels.
@@ -56,12 +57,32 @@ class ColourSamples(Samples):
         return np.asarray((planes * self.sites).sum(axis=0))
 
     def result(self, planes: Array) -> Array:
-        """R, G and B in the scene's unit. What the filters cannot tell apart is taken as grey."""
-        mixes = self.cfa.mixes
-        grey = mixes.sum(axis=1) / np.square(mixes.sum(axis=1)).sum()
-        inverse = np.linalg.pinv(mixes)
-        matrix = inverse + np.outer(1 - inverse @ mixes.sum(axis=1), grey)
-        return np.tensordot(planes, matrix.T * np.float64(self.unit), (0, 0))
+        """R, G and B in the scene's unit. A primary that has its own filter is that channel."""
+        primaries = []
+        for primary, weights in zip(np.eye(3), _unmixing(self.cfa.mixes), strict=True):
+            own = np.flatnonzero((self.cfa.mixes == primary).all(axis=1))
+            primaries.append(planes[own[0]] if own.size else _unmixed(planes, weights))
+        return np.stack(primaries, axis=-1) * np.float64(self.unit)
+
+
+def _unmixing(mixes: Array) -> Array:
+    """The matrix from channels to R, G and B. What the filters cannot tell apart comes out grey."""
+    white, inverse = mixes.sum(axis=1), np.linalg.pinv(mixes)
+    return np.asarray(inverse + np.outer(1 - inverse @ white, white / (white @ white)))
+
+
+def _unmixed(planes: Array, weights: Array) -> Array:
+    """A primary that is a difference of channels, such as the green of RCCB.
+
+    The difference magnifies their errors. It is therefore averaged with a second estimate, which
+    has the detail of the channels' geometric mean, and the difference's own level nearby.
+    """
+    planes = np.maximum(planes, np.float32(1e-12))
+    direct, total = np.tensordot(weights, planes, 1), planes.sum(axis=0)
+    detail = np.exp(np.log(planes).mean(axis=0))
+    level, scale = (ndimage.gaussian_filter(x / total, _TINT_SIGMA) for x in (direct, detail))
+    guided = np.maximum(detail * level / scale, 0)
+    return np.asarray(np.maximum((direct + guided) / 2, _LEAST_OF_GUIDED * guided))
 
 
 def first_colours(samples: ColourSamples, domain: Domain, settings: Settings) -> Array:

@@ -32,7 +32,7 @@ _WIDENING = 1.3
 _CARRIED = 0.4  # the share of the result that comes from the pass before, if patches alternate
 # The error of an estimate near black, over the noise of one sample: what is left in a flat shadow,
 # and the most that the disagreement of the patches adds to that.
-_SHADOW_ERROR, _EDGE_ERROR = 0.05, 0.24
+_SHADOW_ERROR, _EDGE_ERROR = 0.05, 0.2
 _LARGE_GROUP = 16  # most patches in a group of the larger ones that alternate
 
 
@@ -53,7 +53,7 @@ def solve(observation: Observation, settings: Settings, uncertainty: bool = Fals
             own_noise=not settings.noise_from_estimate,
             mismatch=0.0 if last else settings.mismatch,
         )
-        own_doubt = None if doubt is None else samples.mosaic(doubt)
+        old_doubt, own_doubt = doubt, None if doubt is None else samples.mosaic(doubt)
         samples.add_bounds(domain, linear, samples.mosaic(oracle), own_doubt)
         layout, references = _patches(samples, settings, index)
         code, doubt = restore_groups(
@@ -76,7 +76,8 @@ def solve(observation: Observation, settings: Settings, uncertainty: bool = Fals
             code = without_blotches(code, linear[1], 0.0 if last else GREY_NOISE)
         light = domain.decode(code)
         if last and settings.full_colour:
-            light = _above_zero(samples, domain, light, doubt)
+            # Not the new doubt, which a request for the uncertainty changes.
+            light = _above_zero(samples, domain, light, 0.0 if old_doubt is None else old_doubt)
         light = np.maximum(light, bounds)
         if settings.saturation == "soft":
             light = fill_lamps(observation, light)
@@ -112,7 +113,7 @@ def _search(samples: Samples, settings: Settings, layout: Layout, light: Array) 
     )
 
 
-def _above_zero(samples: Samples, domain: Domain, light: Array, doubt: Array) -> Array:
+def _above_zero(samples: Samples, domain: Domain, light: Array, doubt: Array | float) -> Array:
     """Close to the mean of a Gaussian around ``light`` that is cut off at zero.
 
     A channel that noise had pushed to zero would show as a speck of pure colour.

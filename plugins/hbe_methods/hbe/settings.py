@@ -140,6 +140,9 @@ _COLOUR = replace(
     floor_end=0.0003,
     start_contrast=25.0,
 )
+# A filter that passes several primaries gives a brighter channel. On a nearly logarithmic scale it
+# still has the same detail as the others.
+_MIXED_FILTERS = replace(_COLOUR, power=0.05, passes=7, momentum=0.7)
 _DENOISING = Settings(
     passes=2,
     patch=7,
@@ -208,7 +211,9 @@ def _for_capture(observation: Observation, full_colour: bool) -> Settings:
     repeats = period is not None and 1 < max(period) <= _LONGEST_PERIOD
     if observation.cfa is None:
         return _REPEATING if repeats else _MONOCHROME
-    return _COLOUR if full_colour else _BAYER
+    if not full_colour:
+        return _BAYER
+    return _MIXED_FILTERS if observation.cfa.mixes.sum(axis=1).max() > 1 else _COLOUR
 
 
 def _for_image(observation: Observation) -> Settings:
