@@ -116,14 +116,16 @@ _BAYER = replace(
 # Small patches find the colours. Real lenses leave the image smooth, and there larger patches fill
 # a saturated area better, so the two sizes alternate. A second iteration would double the
 # covariance of so long a patch, and so keep the noise of a camera that understates it.
+# Patches are not turned: that helps on simulated frames, but costs twice as much on real ones,
+# presumably because it reverses the colour fringes of a lens.
 _COLOUR = replace(
     _CAPTURE,
     full_colour=True,
     patch=4,
     alternate=2,
     iterations=1,
-    window=32,
-    neighbours=96,
+    turned=False,
+    neighbours=88,
     group=32,
     step=4,
     alpha_low=0.1,
@@ -135,7 +137,7 @@ _COLOUR = replace(
     doubt_loading=0.5,
     doubt_decay=0.5,
     left_out=0.6,
-    mismatch=0.02,
+    mismatch=0.01,
     floor_start=0.003,
     floor_end=0.0003,
     start_contrast=25.0,
@@ -230,7 +232,7 @@ def _for_image(observation: Observation) -> Settings:
 def _faster(settings: Settings, capture: bool) -> Settings:
     if settings.full_colour:
         fewer = replace(settings, passes=3, neighbours=48, start_step=4)
-        return replace(fewer, alternate=0, turned=False)
+        return replace(fewer, alternate=0, window=32)
     faster = replace(settings, passes=max(settings.passes // 2, 1), step=6, iterations=1, visits=1)
     if not capture:
         return faster
