@@ -65,7 +65,7 @@ class Cfa(str):
             )
         if len(set(letters)) == 1:
             raise InputError(f"the CFA {text!r} has one filter only; for such a sensor give 'mono'")
-        is_cell = (len(rows), len(rows[0])) == (2, 2)
+        is_cell = (len(rows), len(rows[0])) == (2, 2) and not _is_false_bayer(letters)
         name = letters if is_cell else "/".join(rows * 2 if len(rows) == 1 else rows)
         stated = {k: mix for k, mix in sorted(stated.items()) if mix != _MIXES.get(k)}
         self = super().__new__(cls, name + "".join(f" {k}={mix}" for k, mix in stated.items()))
@@ -269,7 +269,7 @@ class CfaField:
 def _rows_of(text: str) -> list[str]:
     name = fold(text.strip(" ,;:")).replace("bayer", "rggb").replace("xtrans", "x-trans")
     size, _, cell = name.rpartition("-")
-    if size in _BLOCK_SIDES and re.fullmatch("[a-z]{4}", cell):
+    if size in _BLOCK_SIDES and re.fullmatch("[a-z]{4}", cell) and not _is_false_bayer(cell):
         side, cell = _BLOCK_SIDES[size], cell.upper()
         return [row[0] * side + row[1] * side for row in (cell[:2], cell[2:]) for _ in range(side)]
     tile = _X_TRANS if name == "x-trans" else text.strip(" \t\n,;:/").upper()
@@ -279,6 +279,11 @@ def _rows_of(text: str) -> list[str]:
     if len(set(map(len, rows))) > 1:
         raise InputError(f"the rows of the CFA {text!r} differ in length")
     return rows
+
+
+def _is_false_bayer(cell: str) -> bool:
+    """Raw libraries name a Bayer sensor's colours "RGBG", which as a tile would be stripes."""
+    return sorted(cell.upper()) == sorted("RGGB") and cell.upper() not in BAYER_ORDERS
 
 
 def _smallest(rows: list[str]) -> tuple[str, ...]:

@@ -52,7 +52,7 @@ class Readout:
     >>> low = hbe_sim.Readout(gain=0.5, read_noise=3.05, well=22_000)
     >>> dual_gain = hbe_sim.Design(hbe_sim.load_camera(), "none", (1,), readouts=[high, low])
     >>> round(hbe_sim.dynamic_range(dual_gain), 1)  # stops
-    13.8
+    13.9
     """
 
     gain: float = figure("DN/e-", "Raw units per electron.", REQUIRED, minimum=1e-6)

@@ -80,7 +80,7 @@ def cluster_executor(scheduler: str) -> Iterator[Executor]:
 def _local_cluster(workers: int) -> Iterator[LocalCluster]:
     # Dask sets its workers' variables in this process, whenever it starts or restarts one.
     names = {*dask.config.get("distributed.nanny.pre-spawn-environ")}
-    names |= {"PYTHONHASHSEED", "__DASK_PARENT_PID"}
+    names |= {"PYTHONHASHSEED", "DASK_PARENT", "__DASK_PARENT_PID"}
     before = {name: os.environ.get(name) for name in names}
     with ExitStack() as stack:
         stack.callback(_set_environment, before)

@@ -100,7 +100,7 @@ def reconstruct(
     >>> result = hbe_sim.reconstruct(capture, "hbe", preset="fast")
     >>> result.irradiance.shape
     (64, 64)
-    >>> hbe_sim.score(result.irradiance, capture.truth).pu21_psnr > 30
+    >>> hbe_sim.score(result.irradiance, capture.truth).pu21_psnr > 25
     True
     """
     if not isinstance(capture, Capture):

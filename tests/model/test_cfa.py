@@ -107,3 +107,9 @@ def test_a_plane_of_quad_bayer_hdr_holds_every_level_and_one_that_cannot_is_refu
     np.testing.assert_allclose(light, capture.truth, rtol=0.02)
     other = hbe_sim.photograph(scene, hbe_sim.Design(camera, "regular", (1, 16), cfa="x-trans"))
     assert "mine takes these colour filters only a plane" in hbe_sim.refusal(method, other)
+
+
+def test_a_bayer_order_with_its_greens_side_by_side_must_be_written_in_rows():
+    with pytest.raises(hbe_sim.InputError, match="RGGB"):
+        hbe_sim.Cfa("RGBG")
+    assert hbe_sim.Cfa("RG/BG") == "RG/BG"

@@ -192,4 +192,5 @@ def test_the_command_corrects_faults_when_asked(cli, camera, tmp_path):
         "schoberl",
         "--correct-faults",
     )
-    assert np.load(tmp_path / "a.npy") == pytest.approx(restored(capture))
+    expected = hbe_sim.develop(restored(capture), capture)
+    assert np.load(tmp_path / "a.npy") == pytest.approx(expected)
