@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy import ndimage
 
@@ -18,16 +19,17 @@ def test_weighted_windows_stand_for_the_whole_scene(camera, name):
         assert sampled == pytest.approx(quantity.mean(), rel=0.25)  # 1 dB
 
 
-def test_the_search_goes_up_to_the_exposure_at_which_a_small_lamp_spoils_a_bracket(camera):
-    design = hbe_sim.Design(camera, "random", (1, 8, 64, 512))
-    scene = hbe_sim.read_scene("builtin:studio")[128:320]
+def test_the_search_weighs_one_small_lamp_against_the_rest_of_a_brackets_frame(camera):
+    """The lamp is round, so its clipping sets in smoothly and the best exposure is well defined."""
+    rows, columns = np.ogrid[-100:100, -150:150]
+    scene = 2 + np.sin(rows / 3) * np.sin(columns / 4) + 3e4 * np.exp(-(rows**2 + columns**2) / 30)
+    design = hbe_sim.Design(camera, "random", (1, 8))
     bracket = Contender(scene, design, hbe_sim.Conditions()).baseline("bracket")
     fast = Treatment(hbe_sim.get_method(), {"preset": "fast"})
     seconds = search_exposure(bracket, fast).seconds
 
     def score(stops):
         shots = bracket.shoot(seconds * 2**stops)
-        return hbe_sim.score(hbe_sim.develop(fast.run(shots), shots[0]), shots[0].truth).pu21_psnr
+        return hbe_sim.score(hbe_sim.develop(fast.run(shots), shots[0]), scene).pu21_psnr
 
-    # The rebuilt lamp is a guess, whose error moves the score by over 1 dB in a quarter stop.
-    assert score(0) > max(score(0.25), score(0.5)) - 0.75
+    assert score(0) > max(map(score, (-1, -0.5, 0.5, 1))) - 0.3
