@@ -24,7 +24,7 @@ _GREY_SIGMA, _FILL_SIGMA, _TINT_SIGMA = 0.7, 1.5, 2.0
 _TEXTURE_VARIANCE = 10.0  # on the 8-bit scale; no sample counts as more precise in those blurs
 # Blotches are smoothed where they differ by less than these shares of one sample's variance.
 _TINT_NOISE, _FIRST_GREY_NOISE, GREY_NOISE = 0.3, 0.1, 0.05
-_TINT_GAPS, _GREY_GAPS = (1, 2, 4, 8, 16), (2, 4, 8)  # pixels
+_TINT_GAPS, _GREY_GAPS = (2, 4, 8), (2, 4)  # pixels; wider ones would outreach a tile's margin
 _LEAST_OF_GUIDED = 0.6  # see `_unmixed`
 _GREY_IN_TINT_EDGES = 0.3  # how much a step in the grey counts against averaging the tints
 # The loading is mostly smooth, as photographs are, and much weaker for the tints than for the grey.
