@@ -62,7 +62,7 @@ class ColourSamples(Samples):
         for primary, weights in zip(np.eye(3), _unmixing(self.cfa.mixes), strict=True):
             own = np.flatnonzero((self.cfa.mixes == primary).all(axis=1))
             primaries.append(planes[own[0]] if own.size else _unmixed(planes, weights))
-        return np.stack(primaries, axis=-1) * np.float64(self.unit)
+        return np.asarray(np.stack(primaries, axis=-1) * np.float64(self.unit))
 
 
 def _unmixing(mixes: Array) -> Array:

@@ -13,7 +13,7 @@ from hbe_methods.patches.lanes import LANES
 from hbe_methods.patches.wiener import UNKNOWN, Frame
 from hbe_sim import Array, Cfa, Observation
 
-_SPARE_ROWS = 11  # the search reads blocks of 8 + 2 rows, and a turned patch may lie a row lower
+_SPARE_ROWS = 11  # the search reads blocks of 8 + 1 rows, and a turned patch may lie a row lower
 
 
 @dataclass(frozen=True)

@@ -63,8 +63,8 @@ def estimate_patches(
         _choose(members[start : start + chunk], addresses, frame, mixture, batches, room, choices)
     patches = choices.pulls
     for index, (mean, covariance) in enumerate(zip(*mixture, strict=True)):
-        members = np.flatnonzero(choices.classes == index)
-        patches[members] = patches[members] @ covariance[:n, :n] + mean[:n]
+        chosen = np.flatnonzero(choices.classes == index)
+        patches[chosen] = patches[chosen] @ covariance[:n, :n] + mean[:n]
     return patches, choices.classes
 
 
