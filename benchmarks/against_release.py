@@ -67,7 +67,7 @@ def seconds(process: subprocess.Popen[str], case: str, preset: str, side: int) -
 
 
 def unpacked_release(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "hbe_sim", "plugins"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
