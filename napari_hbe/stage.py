@@ -4,6 +4,7 @@ import itertools
 import math
 import weakref
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -111,9 +112,10 @@ class Stage:
         layers = self.viewer.layers
         self._layers[key], self._names[key] = layer, layer.name
         selected = set(layers.selection)
-        layers.insert(self._places.pop(key, len(layers)), layer)
-        if selected:
-            layers.selection = selected
+        # napari selects a new layer, and would rebuild its controls for that and for the way back.
+        with layers.selection.events.blocker_all() if selected else nullcontext():
+            layers.insert(self._places.pop(key, len(layers)), layer)
+            layers.selection = selected or {layer}
 
     def refill(self, layer: Any, data: Any, keywords: dict[str, Any]) -> None:
         """Give a layer new contents, and leave its name. With ``data`` None, it keeps its own."""

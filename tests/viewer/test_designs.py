@@ -145,11 +145,12 @@ def search(hand):
 
 def test_a_click_on_the_searchs_ranking_tries_that_design(hand, search):
     hand.choose(hand.form.mechanism, "time")
-    hand.use("Bicubic")
+    hbe_sim.register(hbe_sim.Method("floor", lambda seen: np.fmax(seen.values, seen.lower_bound)))
+    hand.use("floor")
     hand.tab("Search")
     hand.click(search.start)
     ranking = search.found.ranking
-    assert search.found.method == "bicubic"
+    assert search.found.method == "floor"
     assert [row[1] for row in hand.table(search.table)] == [
         f"{c.search_score:.2f}" for c in ranking
     ]

@@ -27,6 +27,7 @@ def test_simulate_adds_the_layers_of_the_shot_that_the_controls_describe(hand, s
     expected = hbe_sim.simulate(hbe_sim.read_scene(scene_file), camera, mask, 500, "GRBG", 7)
     assert [layer.name for layer in hand.layers] == SHOT_LAYERS
     assert hand.visible == ["Raw", "Clipping"]
+    assert hand.layers.selection.active.name == "ramp.exr"
     np.testing.assert_array_equal(hand.layers["Raw"].data, expected.raw)
     np.testing.assert_array_equal(16.0 ** (hand.layers["Mask"].data - 1), mask)
     assert [key.text() for key in sensor.legend.levels.buttons()] == ["1", "16", "256"]
