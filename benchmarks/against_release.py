@@ -4,7 +4,7 @@ python benchmarks/against_release.py [--release FOLDER] [--native] [--rounds N] 
 
 Release 0.2 is taken from this repository's history, unless a folder holds it. Each release runs in
 a process of its own, and they take turns. On x86 the kernels are compiled for AVX2. Times are
-processor seconds, the least of the rounds, so other work on the machine matters little.
+processor seconds, and each figure is the median over the rounds. Both compile at the same time.
 """
 
 import argparse
@@ -17,12 +17,13 @@ import tarfile
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-ROOT, RELEASE, SIDE = Path(__file__).resolve().parents[1], "cb9477c", 512
+ROOT, RELEASE, SIDE = Path(__file__).resolve().parents[1], "cb9477c", 256
 CASES = {  # the tile of levels (None: random) and the colour filters
     "Monochrome, random": (None, None),
     "Monochrome, chequer of 1, 16": ([[1, 16], [16, 1]], None),
@@ -37,7 +38,7 @@ def serve() -> None:
     import hbe_sim
 
     warnings.simplefilter("ignore")
-    scene = hbe_sim.read_scene("builtin:interior")[:SIDE, 256 : 256 + SIDE]
+    scene = hbe_sim.read_scene("builtin:interior")[128 : 128 + SIDE, 384 : 384 + SIDE]
     camera, (y, x) = hbe_sim.load_camera("canon-7d-iso200"), np.indices(scene.shape[:2])
     for line in sys.stdin:
         case, preset, side = line.split(";")
@@ -47,8 +48,9 @@ def serve() -> None:
         capture = hbe_sim.simulate(scene, camera, mask, cfa=cfa)
         capture = capture.crop(np.s_[: int(side), : int(side)])
         start = time.process_time()
-        result = hbe_sim.reconstruct(capture, "hbe", preset=preset, threads=1)
-        hbe_sim.develop(result if hasattr(result, "colour") else result.irradiance, capture)
+        result = hbe_sim.reconstruct(capture, "hbe", preset=preset, tile_size=SIDE)
+        if cfa:
+            hbe_sim.develop(result if hasattr(result, "colour") else result.irradiance, capture)
         print(time.process_time() - start, flush=True)
 
 
@@ -77,23 +79,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--release", type=Path, help="a folder with the source of release 0.2")
     parser.add_argument("--native", action="store_true", help="compile for this processor")
-    parser.add_argument("--rounds", type=int, default=2, help="of each measurement")
+    parser.add_argument("--rounds", type=int, default=7, help="of each measurement")
     parser.add_argument("--cache", type=Path, help="keep kernels here, and do not time compiling")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         release = (arguments.release or unpacked_release(Path(scratch, "release"))).resolve()
         cache = arguments.cache or Path(scratch, "kernels")
         both = [stack.enter_context(server(s, cache, arguments.native)) for s in (release, ROOT)]
-        first = np.array([[seconds(p, case, "default", 32) for p in both] for case in CASES])
+        with ThreadPoolExecutor() as pool:
+            waits = pool.map(lambda p: [seconds(p, case, "default", 32) for case in CASES], both)
+        first = np.transpose(list(waits))
         print("| Sensor | Preset | 0.2, s/MP | Now, s/MP | Ratio |\n|---|---|--:|--:|--:|")
         for case in CASES:
             for preset in "default", "fast":
                 rounds = range(arguments.rounds)
                 times = [[seconds(p, case, preset, SIDE) for p in both] for _ in rounds]
-                old, new = np.min(times, axis=0) / SIDE**2 * 1e6
-                print(
-                    f"| {case} | {preset} | {old:.1f} | {new:.1f} | {new / old:.2f} |", flush=True
-                )
+                old, new = np.median(times, axis=0) / SIDE**2 * 1e6
+                ratio = np.median([ours / theirs for theirs, ours in times])
+                print(f"| {case} | {preset} | {old:.1f} | {new:.1f} | {ratio:.2f} |", flush=True)
         if not arguments.cache:
             for what, (old, new) in (
                 ("monochrome", first[0]),

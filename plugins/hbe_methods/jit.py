@@ -11,7 +11,7 @@ import numba
 from numba.core.registry import cpu_target
 
 from hbe_methods.kernel_cache import KernelCache
-from hbe_methods.subroutines import subroutine
+from hbe_methods.subroutines import QuickCompiler, subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,7 +49,7 @@ class _Kernel:
         settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
         settings["no_cfunc_wrapper"] = True  # an entry for C callers, which only costs compile time
         self._for_kernels = subroutine(function, settings)
-        self._for_python = numba.njit(**settings)(function)
+        self._for_python = numba.njit(pipeline_class=QuickCompiler, **settings)(function)
         with suppress(RuntimeError):
             self._for_python._cache = KernelCache(function)
         functools.update_wrapper(self, function)

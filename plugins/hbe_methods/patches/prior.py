@@ -171,4 +171,5 @@ def choose_alpha(
             known, precision = known + 1, precision + 1 / (variance + 1e-20)
     informed = count >= rules.few_patches and known >= rules.few_known * len(offsets)
     alpha = rules.alpha_low if informed else rules.alpha_high
-    return alpha + rules.alpha_noise * (known / (known + contrast * precision + 1e-20)) ** 3
+    noise = known / (known + contrast * precision + 1e-20)  # its share of the variance
+    return alpha + rules.alpha_noise * noise * noise * noise

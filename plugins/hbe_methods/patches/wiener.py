@@ -27,7 +27,7 @@ from hbe_methods.patches.lanes import (
 from hbe_sim import Array
 
 UNKNOWN = 1e14
-_GATHER_COST = 6 * LANES  # of picking out one matrix entry, in units where factoring costs size^3
+_GATHER_COST = 3 * LANES  # of picking out one matrix entry, in units where factoring costs size^3
 
 
 class Frame(NamedTuple):
@@ -80,7 +80,7 @@ def load_patches(batches: Batches, frame: Frame, addresses: Array, members: Arra
                 known += frame.variances[at] < np.float32(UNKNOWN)
             most = max(most, known)
         most = (most + 3) // 4 * 4
-        is_whole = not has_colour and most * most * (most + _GATHER_COST) >= size**3
+        is_whole = not has_colour and most * most * (most + _GATHER_COST) >= size * size * size
         batches.is_whole[batch], batches.sizes[batch] = is_whole, size if is_whole else most
         if batches.sizes[batch] < size:
             _move_known_forward(values, variances, picks)
