@@ -1,9 +1,12 @@
 """What the commands say while they work. It all goes to standard error, as plain text."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+_NOTICEABLE_SECONDS = 1.0  # a kernel that compiles more quickly is not announced
 
 
 def say(text: str) -> None:
@@ -39,20 +42,31 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def _compilation_notice(show: Callable[[str], None]) -> Iterator[None]:
-    """Say once that kernels are being compiled, and ``show`` a running count meanwhile."""
+    """Say once that kernels are being compiled, if that keeps the user waiting."""
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
-        begun = ended = 0
+        depth, is_said = 0, False
+        timer: threading.Timer
 
         def on_start(self, _: object) -> None:
-            if not self.begun:
+            self.depth += 1
+            if self.depth == 1:
+                self.timer = threading.Timer(_NOTICEABLE_SECONDS, self.announce)
+                self.timer.daemon = True
+                self.timer.start()
+
+        def announce(self) -> None:
+            if not self.is_said:
+                self.is_said = True
                 say("Compiling kernels for this machine. Later runs reuse them.")
-            self.begun += 1
+            show(" (compiling)")
 
         def on_end(self, _: object) -> None:
-            self.ended += 1
-            show(f" (compiling, {self.ended} functions done)" if self.ended < self.begun else "")
+            self.depth = max(self.depth - 1, 0)
+            if self.depth == 0 and hasattr(self, "timer"):
+                self.timer.cancel()
+                show("")
 
     with event.install_listener("numba:compile", Notice()):
         yield
