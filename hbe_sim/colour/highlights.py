@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from hbe_sim.base.arrays import Array, Window
 from hbe_sim.colour.balance import greys_of
@@ -22,6 +23,9 @@ _GRID_CELLS = 2**19  # at most
 _WIDEST_RATIO = 6  # between two channels on a rim
 _RIM = 16  # pixels around a clipped area, at least, in which its colour is measured
 _RIM_PRIOR = 0.05  # a rim that fills less than this share of a cell gives way to a wider one
+# Where the light falls to this share within one pixel, the rim's colour is mostly that of the
+# filters on which the edge happens to lie.
+_HARD_EDGE = 0.03
 _HIGHEST_RISE = 2.5  # the middle of a wide clipped area over its rim
 _RISE_SCALE = 8  # pixels; about half of the rise comes from scales up to this
 # A dark pixel beside a clipped area is more likely in front of it than its rim. It holds the rise
@@ -119,6 +123,8 @@ def _evidence(channels: Array, clipped: Array, ceiling: Array, pairs: Array) -> 
     """Weighted log ratios of the pairs of channels, their weights, the lost area and its rim."""
     filled = np.clip(channels / ceiling, 1e-9, 1)
     weights = np.square(np.square(filled))[pairs].max(axis=0) * (1 - clipped)[pairs].prod(axis=0)
+    brightness = filled.max(axis=0)
+    weights *= np.minimum(ndimage.minimum_filter(brightness, 3) / brightness / _HARD_EDGE, 1) ** 2
     first, second = np.log(filled * ceiling)[pairs]
     ratios = np.clip(first - second, -math.log(_WIDEST_RATIO), math.log(_WIDEST_RATIO))
     lost = clipped.min(axis=0)

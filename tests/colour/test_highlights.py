@@ -96,3 +96,12 @@ def test_the_last_readout_to_clip_sets_the_ceiling():
     picture = develop(np.minimum(capture.truth, full_scale), capture)
     assert not guessed_pixels(capture)[GLOW < 1].any()
     assert picture[48, 48].min() > 1.2 * full_scale
+
+
+def test_a_white_lamp_with_a_hard_edge_on_black_is_white_and_does_not_run_away():
+    scene = np.where(np.indices((64, 64))[1] < 48, 1e9, 6e4)
+    design = hbe_sim.load_design("filter-mask").plain()
+    capture = hbe_sim.photograph(scene, design, hbe_sim.Conditions(exposure_time=3e-4))
+    picture = hbe_sim.develop(hbe_sim.reconstruct(capture, preset="fast"), capture)
+    middle = picture[32, 24] / capture.full_scale
+    assert 1 < middle.min() <= middle.max() < min(4, 1.1 * middle.min())
