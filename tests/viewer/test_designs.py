@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -134,7 +136,10 @@ def test_a_camera_and_a_painted_mask_are_saved_as_the_command_line_reads_them(ha
 
 
 @pytest.fixture
-def search(hand):
+def search(hand, scene_file, monkeypatch):
+    """The Search panel, set to a small search that checks its answer on one small scene."""
+    held_out = [hbe_sim.read_scene(scene_file)[::-1]]
+    monkeypatch.setattr(hbe_sim, "search_design", partial(hbe_sim.search_design, held_out=held_out))
     hand.click(hand.sensor.search)
     panel = hand.session.panels["Search"]
     small = {"max_levels": "2", "shortlist": "1", "pixels": "4096", "patterns": "regular"}
