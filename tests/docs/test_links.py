@@ -1,6 +1,7 @@
 """What a page points to is there: pages, headings, pictures, scripts, names and flags."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -65,3 +66,11 @@ def test_every_flag_and_name_that_the_prose_gives_exists():
 
 def test_the_written_pages_stay_within_20000_words():
     assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 20_000
+
+
+def test_each_benchmark_script_backs_a_published_figure():
+    """So `run_all.py` runs them all. The others hold shared code, or draw the README's picture."""
+    published = runpy.run_path(str(ROOT / "benchmarks" / "run_all.py"))["published_commands"]()
+    named = set(re.findall(r"benchmarks/(\w+)\.py", " ".join(published)))
+    scripts = {file.stem for file in ROOT.glob("benchmarks/*.py")}
+    assert scripts - named == {"run_all", "captures", "demo_picture"}
