@@ -45,7 +45,7 @@ def test_a_ramp_of_nine_stops_comes_back(camera, method, options, cfa, levels):
 def test_a_mosaic_s_colours_stay_apart(camera, method, options):
     scene = np.broadcast_to([3000.0, 300, 30], (32, 32, 3))
     estimate = reconstruct(shoot(scene, camera, "GRBG"), method, **options).irradiance
-    ratio = estimate / hbe_sim.Cfa.sample(scene, "GRBG")
+    ratio = estimate / hbe_sim.Cfa.sample(scene, hbe_sim.Cfa("GRBG"))
     for y, x in np.ndindex(2, 2):
         assert ratio[y::2, x::2].mean() == pytest.approx(1, abs=0.05)
 
