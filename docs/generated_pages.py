@@ -142,13 +142,10 @@ def presets() -> Iterator[str]:
             getattr(camera, figure)
         )
 
-    yield table(
-        ["Preset", *(f"`{figure}`" for figure in figures), "Source"],
-        [
-            [f"`{name}`", *(cell(camera, figure) for figure in figures), escaped(camera.source)]
-            for name, camera in cameras.items()
-        ],
-    )
+    rows = [[f"`{name}`", *(cell(each, f) for f in figures)] for name, each in cameras.items()]
+    yield table(["Preset", *(f"`{figure}`" for figure in figures)], rows)
+    yield "## Sources"
+    yield from (f"`{name}`\n: {escaped(camera.source)}" for name, camera in cameras.items())
 
 
 def ready_designs() -> Iterator[str]:
