@@ -86,7 +86,7 @@ class Pixel:
         deviation = self.response.deviation(patches).min(axis=0)
         is_measured = np.isfinite(deviation).all(axis=0)
         means, deviation = patches + self.response.veil, np.where(is_measured, deviation, 1)
-        return expected_detection(means, deviation, contrast) * is_measured
+        return np.asarray(expected_detection(means, deviation, contrast) * is_measured)
 
     def dynamic_range(self) -> float:
         """The longest span of luminance with an SNR of 0 dB or more, in dB."""

@@ -366,8 +366,8 @@ def _matched(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _field_names() -> list[str]:
-    names = [entry.name for entry in (*camera_parameters(), *dataclasses.fields(Camera))]
-    return list(dict.fromkeys(names))
+    figures = [parameter.name for parameter in camera_parameters()]
+    return list(dict.fromkeys(figures + [entry.name for entry in dataclasses.fields(Camera)]))
 
 
 def _checked_matrix(rows: Any) -> tuple[tuple[float, ...], ...]:
