@@ -113,7 +113,7 @@ def search_exposure(
         clipped += _UNTRIED_CLIPPING * np.maximum(cut - known[-1], 0)
         return np.asarray(clipped + np.exp(_curve(tried, np.log(np.maximum(below, 1e-30)), stops)))
 
-    def best_with(gain: float) -> tuple[float, Exposure]:
+    def best_with(gain: float, first: set[float] = first) -> tuple[float, Exposure]:
         """The next trial is at the lowest point of the curve, until that has been tried."""
         trials = {stops: trial(stops, gain) for stops in first}
         while True:
@@ -138,6 +138,11 @@ def search_exposure(
 
     try:
         error, best = best_with(1.0)
+        # A scene that fits the most sensitive readout may do better without the others.
+        shares = [read.sensitivity * read.time for read in contender.design.readouts] or [1]
+        alone = math.log2(min(shares) / max(shares))
+        if alone < min(top, 0) and sum(trial(alone, 1.0)) < error:
+            error, best = best_with(1.0, {alone, min(alone + 1, top)})
         # Motion blurs a long exposure, so it may pay to trade time for gain.
         while contender.conditions.motion and best.gain < 0.99 * contender.most_gain:
             if (other := best_with(min(2 * best.gain, contender.most_gain)))[0] >= error:

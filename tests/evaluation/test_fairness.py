@@ -174,3 +174,14 @@ def test_under_pulsed_light_the_search_finds_a_whole_number_of_pulses(camera):
     pulsed = Conditions(shutter_time=1 / 60, flicker=hbe_sim.Flicker(97, duty=0.5, phase=0.3))
     found = hbe_sim.best_exposure(scene, Design(camera, "none", (1,)), pulsed, "bicubic")
     assert found.exposure_time == pytest.approx(1 / 97, rel=1e-4)
+
+
+def test_the_search_tries_a_split_pixel_on_its_large_photodiode_alone(camera):
+    """The small one is so noisy here that the best exposure lies 6.6 stops under the automatic."""
+    large = hbe_sim.Readout.of(camera)
+    small = hbe_sim.Readout.of(camera, collector="small", sensitivity=0.01, read_noise=3000)
+    design = Design(camera, "none", (1,), readouts=[large, small])
+    scene = (2 + np.sin(np.arange(48) / 2)) * np.ones((48, 1))
+    found = hbe_sim.best_exposure(scene, design, method="bicubic")
+    plain = score_at(scene, Design(camera, "none", (1,)), Conditions(), "bicubic")
+    assert score_at(scene, design, found, "bicubic") > plain - 0.3
