@@ -1,6 +1,7 @@
 """If one fails after a change to a method, run benchmarks/suite/built_in_scores.py."""
 
 import itertools
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,7 @@ from hbe_sim.benchmark.running import Benchmark
 from hbe_sim.benchmark.scoring import scores_of
 from hbe_sim.benchmark.shipped import shipped_rows
 from hbe_sim.benchmark.suite import shipped_suite
+from hbe_sim.benchmark.tables import markdown
 
 ROWS = {(row.method, f"{row.track}/{row.scene}"): row for row in shipped_rows()}
 SCORED = sorted({method for (method, _), row in ROWS.items() if row.status == "ok"})
@@ -44,3 +46,8 @@ def test_a_shipped_score_is_what_the_method_gets_today(method, name):
     picture, _ = choose_entrants(method, {})[0].picture(case, threads=1)
     expected = ROWS[method, name].pu21_psnr
     assert scores_of(picture, case)["pu21_psnr"] == pytest.approx(expected, abs=0.035)
+
+
+def test_the_table_in_the_manual_is_that_of_the_shipped_scores():
+    page = (Path(__file__).parents[2] / "docs" / "benchmarks.md").read_text("utf-8")
+    assert markdown(shipped_rows()).split("\n\n")[1] in page
