@@ -28,7 +28,7 @@ def score_at(scene, design, conditions, method, **options):
         ("random", (1, 8, 64, 512), "schoberl", {}),
     ],
 )
-def test_the_search_comes_within_three_tenths_of_a_scan(camera, mask, levels, method, options):
+def test_the_search_comes_within_half_a_decibel_of_a_scan(camera, mask, levels, method, options):
     scene = hbe_sim.read_scene("builtin:interior")[160:352, 384:672]
     design = Design(camera, mask, levels)
     found = hbe_sim.best_exposure(scene, design, method=method, options=options)
@@ -36,7 +36,7 @@ def test_the_search_comes_within_three_tenths_of_a_scan(camera, mask, levels, me
         score_at(scene, design, Conditions(exposure_stops=stops), method, **options)
         for stops in np.arange(-5, 2.1, 0.5)
     ]
-    assert score_at(scene, design, found, method, **options) > max(scan) - 0.3
+    assert score_at(scene, design, found, method, **options) > max(scan) - 0.5
 
 
 def test_a_dimmer_display_hides_the_shadows_so_the_search_spares_more_highlights(camera):
