@@ -110,10 +110,9 @@ class Bench:
             frame_rate=rate or 1 / pixel.shutter_time,
             mask=self._mask(*(side // design.binning for side in chart.shape)),
         )
-        pictures = (
-            develop(reconstruct(capture, self.method, **self.options), capture, rotate=False)
-            for capture in captures
-        )
+        # A guess at a clipped patch is no measurement, so highlights are not rebuilt.
+        finish = partial(develop, rotate=False, highlights=False)
+        pictures = (finish(reconstruct(c, self.method, **self.options), c) for c in captures)
         greys = np.array([Cfa.sample(each, None)[:rows, :columns] for each in pictures], float)
         return np.asarray(greys / pixel.responsivity)
 

@@ -189,3 +189,11 @@ def test_bins_are_measured_under_a_colour_tile_that_does_not_divide_the_chart(pl
     measures = Measures(replace(plain, cfa=cfa, binning=2), lit, None, AS_READ)
     assert measures.measured([300]).snr[0] > snr_of(300)
     assert measures.steadiness(2).frame_noise > 0
+
+
+def test_a_lamp_that_clips_in_every_frame_is_steady():
+    road = "builtin:night-road"
+    lit = hbe_sim.scene_conditions(road).replace(exposure_time=1 / 97, f_number=2)
+    design, scene = hbe_sim.load_design("lofic"), hbe_sim.read_scene(road)
+    found = Measures(design, lit, scene, options={"preset": "fast"}).steadiness(8)
+    assert found.modulation_index < 0.03
