@@ -61,7 +61,7 @@ class Panel(QWidget):
         layout.addWidget(self.display)
         self.footer.addWidget(self.activity)
         self.setMinimumWidth(350)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.resizeEvent(None)
         self.build()
         session.panels[self.NAME] = self
 
@@ -71,6 +71,10 @@ class Panel(QWidget):
 
     def sizeHint(self) -> QSize:
         return QSize(380, 600)
+
+    def resizeEvent(self, event: Any) -> None:
+        """Fill the dock. On docking, some versions of napari hold a widget to its size hint."""
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def chosen_run(self) -> Run:
         """The method that the Reconstruct panel is set to, or else the default one."""

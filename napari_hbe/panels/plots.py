@@ -47,12 +47,12 @@ class Plot(FigureCanvasQTAgg):
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.axes.spines[:].set_visible(False)
         self._ink = "grey"
-        self.setMinimumHeight(110)
+        self.setMinimumHeight(130)
         self._follow_theme()
         session.theme_changed.connect(self._follow_theme)
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 130)
+        return QSize(300, 150)
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()
