@@ -1,6 +1,5 @@
 """The light that reaches each pixel: the scene in time, then the lens, then the colour filters."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +12,8 @@ from hbe_sim.model.cfa import Cfa
 from hbe_sim.simulation.binning import binned_light
 from hbe_sim.simulation.conditions import Conditions
 from hbe_sim.simulation.design import Design
-from hbe_sim.simulation.faults import BLOOMING_STEPS
 from hbe_sim.simulation.flicker import brightness, lamps_in, with_phase
-from hbe_sim.simulation.lens import lens_reach, through_lens
+from hbe_sim.simulation.lens import through_lens
 from hbe_sim.simulation.motion import averaged
 
 # A mask with more open times than this has its motion blur worked out for so many.
@@ -44,19 +42,6 @@ def true_picture(scene: ArrayLike, design: Design, conditions: Conditions | None
     image = (conditions or Conditions()).light(scene, design.camera)
     picture = _focused(np.maximum(image, 0), design)
     return np.dstack([picture] * 3) if design.cfa and picture.ndim == 2 else picture
-
-
-def reach(design: Design, conditions: Conditions, shutter_time: float) -> int:
-    """The margin, in pixels of the scene, that a window needs to be simulated on its own.
-
-    Flare reaches the whole frame, so cut the window from `true_picture` if the lens has any.
-    """
-    camera, motion = design.camera, conditions.motion
-    speed = np.abs([motion.pan, motion.velocity]).sum(axis=0).max() if motion else 0
-    leaks = bool(camera.crosstalk) + bool(camera.mask_shift_x or camera.mask_shift_y)
-    leaks += BLOOMING_STEPS * bool(camera.blooming)
-    blur = lens_reach(design.lens, camera.lens_blur) + math.ceil(speed * shutter_time)
-    return blur + leaks * design.binning
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,6 @@ def through_lens(image: Array, lens: Lens, blur: float = 0.0) -> Array:
     return _flared(image, lens.flare) if lens.flare else image
 
 
-def lens_reach(lens: Lens, blur: float) -> int:
-    """The pixels over which light spreads, flare aside, which reaches the whole frame."""
-    return (math.ceil(5 * blur) + 2 if blur else 0) + max(np.shape(lens.psf)[:2], default=0) // 2  # type: ignore[arg-type]
-
-
 def _blurred(image: Array, deviation: float) -> Array:
     """A blur of variance ``deviation``² along each axis, in each channel.
 
@@ -70,7 +65,7 @@ def _blurred(image: Array, deviation: float) -> Array:
     """
     from scipy import ndimage, special
 
-    reach = lens_reach(Lens(), deviation)
+    reach = math.ceil(5 * deviation) + 2
     kernel = special.ive(np.arange(-reach, reach + 1), deviation**2)
     kernel /= kernel.sum()
     blurred = ndimage.correlate1d(image, kernel, 0)
