@@ -317,24 +317,31 @@ class Comparison:
                 "method": entry.method,
                 "seed": self.seed,
                 "status": entry.status,
-                **(dataclasses.asdict(entry.scores) if entry.scores else {}),
-                "seconds": entry.seconds,
-                "ciede2000": entry.ciede2000,
+                **figures_of_entry(entry),
                 "cfa": entry.capture.cfa or "mono",
                 "exposure_time": entry.capture.exposure_time,
                 "options": settings_text(entry.options),
                 "white_luminance": self.white_luminance,
                 "mechanism": entry.capture.mechanism,
-                "shutter_time": entry.shutter_time,
                 "exposure_stops": entry.exposure_stops,
-                "clipped": entry.clipped_share,
                 "conditions": settings_text(self.conditions.settings() if self.conditions else {}),
-                "mosaic_pu21_psnr": entry.mosaic_scores and entry.mosaic_scores.pu21_psnr,
                 "design": entry.name,
-                "bits_per_pixel": entry.bits_per_pixel,
             }
             for entry in self.entries
         ]
+
+
+def figures_of_entry(entry: Entry) -> dict[str, float | None]:
+    """What was measured, by the column names of a comparison and of a sweep."""
+    return {
+        **(dataclasses.asdict(entry.scores) if entry.scores else {}),
+        "seconds": entry.seconds,
+        "ciede2000": entry.ciede2000,
+        "mosaic_pu21_psnr": entry.mosaic_scores and entry.mosaic_scores.pu21_psnr,
+        "bits_per_pixel": entry.bits_per_pixel,
+        "clipped": entry.clipped_share,
+        "shutter_time": entry.shutter_time,
+    }
 
 
 def scored(entry: Entry, white_luminance: float) -> Entry:

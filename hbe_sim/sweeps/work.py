@@ -1,6 +1,5 @@
 """One run, as a worker does it: from what it was sent, on one thread."""
 
-import dataclasses
 import functools
 import tempfile
 import threading
@@ -16,7 +15,7 @@ from hbe_sim.evaluation.contenders import PLAIN_SENSOR
 from hbe_sim.evaluation.contest import run_contest
 from hbe_sim.evaluation.metrics import part_scores
 from hbe_sim.evaluation.request import design_of, warn_of_dark_time
-from hbe_sim.evaluation.results import OK, failure_status
+from hbe_sim.evaluation.results import OK, failure_status, figures_of_entry
 from hbe_sim.registry.discovery import list_plugins, register
 from hbe_sim.restoration.reconstruction import refusal
 from hbe_sim.simulation.design import Design
@@ -64,14 +63,8 @@ def perform(run: Run, scene: Array, sources: Mapping[str, str]) -> dict[str, Any
         return {"status": entry.status}
     return {
         "status": OK,
-        **dataclasses.asdict(entry.scores),
-        "seconds": entry.seconds,
-        "mosaic_pu21_psnr": entry.mosaic_scores and entry.mosaic_scores.pu21_psnr,
-        "bits_per_pixel": entry.bits_per_pixel,
-        "ciede2000": entry.ciede2000,
+        **figures_of_entry(entry),
         "saturated": float(entry.capture.saturated.mean()),
-        "clipped": entry.clipped_share,
-        "shutter_time": entry.shutter_time,
         "exposure_rule": "given" if run.conditions.is_fixed else "best",
         "parts": part_scores(entry.error),
         "warnings": [str(w.message) for w in caught if issubclass(w.category, HbeWarning)],
